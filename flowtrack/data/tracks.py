@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,9 @@ class Tracks:
         frames: All frames of the sequence.
         grid: The grid that a `cell` column refers to.
     """
+
+    id_columns: ClassVar[tuple[str, ...]] = ancestry.PARENTS
+    """The columns that may name another track by its id, or none by 0."""
 
     def __init__(
         self,

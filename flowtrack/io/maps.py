@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -25,6 +25,12 @@ _log = logging.getLogger("flowtrack")
 _VERSION = 1
 _DEFAULTS = ("radius", "access", "max_tracks")
 SETTINGS = ("flowtrack_version", "first_frame", "cell_size", "origin", *_DEFAULTS)
+
+
+class Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
 
 
 def parse_arrays(data: bytes, source: str) -> dict[str, Array]:
@@ -47,21 +53,28 @@ def parse_arrays(data: bytes, source: str) -> dict[str, Array]:
 
 
 def _array(file: IO[bytes], size: int, source: str) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about old headers, which are read all the same
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-        if dtype.hasobject:
-            raise InputError(f"{source} holds pickled objects, which are not safe to load")
-        needed, held = math.prod(shape) * dtype.itemsize, size - file.tell()
-        if needed != held:
-            raise InputError(
-                f"{source} claims the shape {shape}, which takes {needed:,} bytes, but has {held:,}"
-            )
-        if math.prod(max(side, 1) for side in shape) > MAX_MAP_VALUES:
-            raise InputError(f"{source} has the shape {shape}, over {MAX_MAP_VALUES:,} values")
-        file.seek(0)
+    shape = read_header(file, size, source).shape
+    if math.prod(max(side, 1) for side in shape) > MAX_MAP_VALUES:
+        raise InputError(f"{source} has the shape {shape}, over {MAX_MAP_VALUES:,} values")
+    file.seek(0)
+    with warnings.catch_warnings(action="ignore"):
         return npy.read_array(file, allow_pickle=False)
+
+
+def read_header(file: IO[bytes], size: int, source: str) -> Header:
+    """The header of an .npy file of `size` bytes, which is then at its values."""
+    with warnings.catch_warnings(action="ignore"):  # about old headers, which are read all the same
+        first = npy.read_magic(file) == (1, 0)
+        header = Header(*(npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file))
+    if header.dtype.hasobject:
+        raise InputError(f"{source} holds pickled objects, which are not safe to load")
+    needed, held = math.prod(header.shape) * header.dtype.itemsize, size - file.tell()
+    if needed != held:
+        raise InputError(
+            f"{source} claims the shape {header.shape}, which takes {needed:,} bytes, "
+            f"but has {held:,}"
+        )
+    return header
 
 
 def require_map_memory(n_values: int, source: str) -> None:

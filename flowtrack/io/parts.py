@@ -14,9 +14,10 @@ from flowtrack.errors import InputError
 from flowtrack.io import delimited, mot
 from flowtrack.io.file import File
 from flowtrack.io.frame_files import read_frames
+from flowtrack.io.in_memory import from_arrays
 from flowtrack.io.ksp import parse_configuration
 from flowtrack.io.layout import find_layout
-from flowtrack.io.maps import occupancy_from
+from flowtrack.io.map_parts import has_maps_in_order, map_parts
 from flowtrack.io.options import Options
 from flowtrack.io.paths import PathLike, atomic_path
 from flowtrack.io.reading import Data, read
@@ -33,20 +34,18 @@ PART_FORMATS = {".txt": mot.format_tracks, ".csv": delimited.format_tracks}
 def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     """What `read` gives, in consecutive parts, each read only when it is asked for.
 
-    That holds for .ksp, .npy maps, and tables in .txt, .csv or .tsv. Any other file, and any
-    that is packed or in UTF-16, comes as one part.
+    That holds for maps in .ksp, .npy or .npz, and tables in .txt, .csv or .tsv. Any other file, and
+    any in gzip or UTF-16, comes as one part.
     """
     file = File(Path(path), Options() if is_video(path) else Options.parse(**options))
     suffix = file.path.suffix.lower()
     is_long = file.path.is_file() and file.path.stat().st_size > _BYTES_PER_PART
     if suffix == ".ksp":
         yield from _ksp_parts(file)
-    elif is_long and suffix == ".npy" and len(shape := _shape(file.path)) == 3:
-        for frames in _runs(range(shape[0]), shape[1] * shape[2]):
-            # Mapped anew for each part, since pages that were read stay in memory until then.
-            values = np.load(file.path, mmap_mode="r")[frames.start : frames.stop]
-            source = f"{file.name}, from frame {frames.start} on"
-            yield occupancy_from(values, {"first_frame": np.array(frames.start)}, source)
+    elif is_long and suffix in (".npy", ".npz") and has_maps_in_order(file.path):
+        for arrays in map_parts(file.path, _BYTES_PER_PART):
+            source = f"{file.name}, from frame {arrays['first_frame']} on"
+            yield from_arrays(arrays, source, file.options)
     elif is_long and suffix in _TABLES and _has_plain_lines(file.path):
         yield from _table_parts(file)
     else:
@@ -56,7 +55,7 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
 def is_lazy_map(path: Path) -> bool:
     """Whether `read_parts` gives an occupancy map without reading all of it."""
     suffix = path.suffix.lower()
-    return suffix == ".ksp" or (suffix == ".npy" and len(_shape(path)) == 3)
+    return suffix == ".ksp" or (suffix == ".npy" and has_maps_in_order(path))
 
 
 def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
@@ -102,13 +101,6 @@ def _ksp_parts(file: File) -> Iterator[OccupancyMap]:
         read_frames(paths, values, file.name, file.options.encoding)
         maps = values.reshape(len(frames), grid.height, grid.width)
         yield OccupancyMap(maps, first_frame=frames.start, defaults=settings.defaults)
-
-
-def _shape(path: Path) -> tuple[int, ...]:
-    try:
-        return tuple(np.load(path, mmap_mode="r").shape)
-    except Exception:  # `read` says what is wrong
-        return ()
 
 
 def _has_plain_lines(path: Path) -> bool:

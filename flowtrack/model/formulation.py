@@ -35,7 +35,7 @@ class Formulation(Printed):
     """
 
     streamable: ClassVar[bool] = True
-    """False if `graph` or `tracks` needs the whole sequence; `Windows.stream` then refuses."""
+    """False if its tracks need the whole sequence; `Windows.stream` then refuses."""
     notation: ClassVar[Mapping[str, str]] = {}
     """The meaning of each further symbol in the terms' `latex`, shown below the equations."""
 
@@ -55,6 +55,14 @@ class Formulation(Printed):
 
         Whatever is estimated from the data as a whole belongs here, so that the result treats any
         part of the sequence as it treats the whole.
+        """
+        return self
+
+    def continued(self, solution: Solution, frame: int) -> Self:
+        """In a stream: this formulation for the next stretch, with what it must remember.
+
+        `solution` is that of the last stretch, and its tracks are final before `frame`. Only a
+        formulation whose `graph` or `tracks` depends on the distant past needs this.
         """
         return self
 

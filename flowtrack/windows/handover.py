@@ -11,14 +11,13 @@ from flowtrack.windows.timeline import Timeline, found_in
 _ADVICE = "give the stream a larger margin, or solve without a stream"
 
 
-def handed_over(
-    x: SparseVector, old: Timeline, new: Timeline, frames: range, own: range
-) -> SparseVector:
-    """`x` in the variables of `new`: its flow in `frames`, and its other variables in `own`.
+def handed_over(x: SparseVector, old: Timeline, new: Timeline, frames: range) -> SparseVector:
+    """`x` in the variables of `new`: its flow within `frames`, and what depends on that alone.
 
-    Both models were built well beyond those frames, so they have the same variables there.
+    Both models have the same graph in those frames, and so the same variables.
     """
     parts, moved = old.problem.split(x), {}
+    own = range(frames.start, frames.stop - old.reach)
     for layer, before, after in zip(old.problem.layers, old.layers, new.layers, strict=True):
         nodes, same = before.nodes(frames), after.nodes(frames)
         _require_same_nodes(before.graph, nodes, after.graph, same)
@@ -26,10 +25,12 @@ def handed_over(
         for family in range(4):
             part = parts[layer.first_block + family]
             place = found_in(nodes, before.node_of(family, part.index))
-            index, node = part.index[place >= 0], same[place[place >= 0]]
             if family == 1:
-                head = found_in(nodes, before.graph.edges.at("head", index))
-                found = _edges(after.graph, node, np.where(head < 0, -1, same[head]))
+                head = found_in(nodes, before.graph.edges.at("head", part.index))
+                place[head < 0] = -1
+            node = same[place[place >= 0]]
+            if family == 1:
+                found = _edges(after.graph, node, same[head[place >= 0]])
             elif family:
                 found = found_in((after.graph.entries, after.graph.exits)[family - 2], node)
             else:

@@ -1,6 +1,7 @@
 """Track ids that last through a stream, though each stretch numbers its tracks anew."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from flowtrack.data import Tracks
 from flowtrack.data.ancestry import PARENTS
 
 _PLACE = ("frame", "layer", "row", "cell", "x", "y")
+_Ids = tuple[int, ...]
 
 
 class Identities:
@@ -22,18 +24,18 @@ class Identities:
     def __init__(self) -> None:
         self.count = 0
         self.active: frozenset[int] = frozenset()
-        self._known: dict[tuple[object, ...], list[tuple[int, ...]]] = {}
+        self._known: dict[tuple[object, ...], list[_Ids]] = {}
 
     def part(self, tracks: Tracks, frames: range) -> Tracks:
         """The rows of `tracks` in `frames`, which follow the last call's, with lasting ids."""
         local, frame = tracks["track_id"], tracks["frame"]
         # For each track, its lasting id and those of its parents. No track has the id 0.
-        ids: dict[int, tuple[int, ...]] = {0: (0, 0, 0)}
+        ids: dict[int, _Ids] = {0: (0, 0, 0)}
         for own, place in _last_places(tracks, frames.start):
             if self._known.get(place):
                 ids[own] = self._known[place].pop(0)
         rows = np.flatnonzero((frame >= frames.start) & (frame < frames.stop))
-        present, first, index = np.unique(local[rows], return_index=True, return_inverse=True)
+        first = np.unique(local[rows], return_index=True)[1]
         parents = [tracks.columns.get(name, np.zeros_like(local)) for name in PARENTS]
         for row in rows[first[np.argsort(frame[rows[first]], kind="stable")]].tolist():
             if (own := int(local[row])) not in ids:
@@ -47,12 +49,18 @@ class Identities:
         later = np.unique(local[frame >= frames.stop]).tolist()
         self.active = frozenset(ids[own][0] for own in later if own in ids)
 
-        lasting = np.array([ids[own] for own in present.tolist()], np.int64).reshape(-1, 3)[index]
         columns = {name: values[rows] for name, values in tracks.columns.items()}
-        for name, values in zip(("track_id", *PARENTS), lasting.T, strict=True):
+        for name in columns.keys() & set(tracks.id_columns) - set(PARENTS):
+            columns[name] = _lasting(ids, columns[name])[:, 0]
+        for name, values in zip(("track_id", *PARENTS), _lasting(ids, local[rows]).T, strict=True):
             if name in columns or values.any():
                 columns[name] = values
-        return Tracks(columns, frames=frames, grid=tracks.grid)
+        return type(tracks)(columns, frames=frames, grid=tracks.grid)
+
+
+def _lasting(ids: Mapping[int, _Ids], local: Ints) -> Ints:
+    present, index = np.unique(local, return_inverse=True)
+    return np.array([ids[own] for own in present.tolist()], np.int64).reshape(-1, 3)[index]
 
 
 def _last_places(tracks: Tracks, stop: int) -> list[tuple[int, tuple[object, ...]]]:

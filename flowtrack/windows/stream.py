@@ -1,27 +1,18 @@
-"""Windows in order, on frames that are still coming.
-
-Each window has a model of its own, built on a stretch that reaches a margin beyond it. So its cut
-is the one that the model of the whole sequence would give, and no seam looks like a beginning or
-an end. Frames are final a margin before the next window.
-"""
+"""Windows in order, on frames that are still coming. Frames are final a margin before a window."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from copy import copy
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 
-from flowtrack.arrays import Ints, as_integers
 from flowtrack.data import Detections, Tracks
-from flowtrack.errors import InputError, NoSolutionError, UnsupportedModelError
-from flowtrack.graph import Graph
+from flowtrack.errors import NoSolutionError
 from flowtrack.io.parts import write_parts
 from flowtrack.io.paths import PathLike
 from flowtrack.model import Formulation, Model, Solution
-from flowtrack.parameters import public_fields
 from flowtrack.problem import Result, SparseVector, Status
 from flowtrack.windows.buffer import Buffer
 from flowtrack.windows.cut import Cut, Known
@@ -32,11 +23,9 @@ from flowtrack.windows.plan import Plan
 from flowtrack.windows.runner import Runner, Unsolved
 from flowtrack.windows.sequential import extend, undoing
 from flowtrack.windows.settled import broken_empty_row, require_idle, verified_cost
-from flowtrack.windows.spanning import exhaustion_note, require_local
+from flowtrack.windows.spanning import exhaustion_note
+from flowtrack.windows.stretches import Past, Stretches
 from flowtrack.windows.timeline import Timeline
-
-_SPARE_FRAMES = 16
-_FEWEST_TO_ESTIMATE = 50
 
 
 class TrackStream:
@@ -54,14 +43,11 @@ class TrackStream:
     def __init__(
         self, formulation: Formulation, frames: Any, plan: Plan, runner: Runner, margin: int | None
     ) -> None:
-        if margin is None:
-            margin = _SPARE_FRAMES + (getattr(formulation, "max_gap", None) or 0)
-        if as_integers(margin, "margin").ndim or margin < 1:
-            raise InputError(f"margin is {margin}, but must be at least 1")
         self.objective, self.bound, self.seconds = 0.0, None, 0.0
         self.status = Status.FEASIBLE
-        self._formulation, self._plan, self._runner = formulation, plan, runner
-        self._buffer, self._identities, self._margin = Buffer(frames), Identities(), int(margin)
+        self._plan, self._runner = plan, runner
+        self._buffer, self._identities = Buffer(frames), Identities()
+        self._stretches = Stretches(formulation, self._buffer, plan.size, margin)
         self._notes: dict[str, None] = {}
         self._n_windows = self._undone = 0
         self._parts = self._run()
@@ -83,13 +69,14 @@ class TrackStream:
     @property
     def delay(self) -> int:
         """The most frames that are needed after a frame before its rows come out."""
-        return self._plan.size + 2 * self._margin
+        return self._plan.size + 2 * self._stretches.margin
 
     @property
     def notes(self) -> tuple[str, ...]:
         count = f"{self._n_windows:,} windows were solved as a stream"
         better = f"{count}; the whole may have a better solution"
-        return (*self._runner.notes, better, *undoing(self._undone), *self._notes)
+        own = (*undoing(self._undone), *self._stretches.notes, *self._notes)
+        return (*self._runner.notes, better, *own)
 
     def __iter__(self) -> Self:
         return self
@@ -112,42 +99,46 @@ class TrackStream:
             for track in sorted(held.keys() - self.active):
                 rows = held.pop(track)
                 columns = {name: np.concatenate([r[name] for r in rows]) for name in rows[0]}
-                yield Tracks(columns, grid=part.grid)
+                yield type(part)(columns, grid=part.grid)
 
     def write(self, path: PathLike) -> None:
         """Run to the end, and write the rows to a .txt or .csv file as they come."""
         write_parts(self, path)
 
     def _run(self) -> Iterator[Tracks]:
-        buffer = self._buffer
+        buffer, stretches = self._buffer, self._stretches
         buffer.fill()
         plan = self._plan = replace(self._plan, first=buffer.frames.start)
         number, final = -1, plan.first
-        before: tuple[Timeline, SparseVector] | None = None
+        past: Past | None = None
         spent: dict[str, float] = defaultdict(float)  # the tracks of each layer in final frames
         timeline: Timeline | None = None
         while (ahead := buffer.next_occupied(final)) is not None:
             number = max(number + 1, plan.first_to_reach(np.array([ahead]))[0])
             window = plan.window(number)
-            if before is not None and ahead > final + 2 * self._margin + plan.size:
-                before = None  # nothing reaches across so many empty frames
-            opened = max(final, window.start - self._margin) if before is None else final
-            model, timeline = self._stretch(opened, window.stop)
+            if past is None or ahead > final + 2 * stretches.margin + plan.size:
+                # Nothing reaches across so many empty frames.
+                past, opened = None, max(final, window.start - stretches.margin)
+            else:
+                needed = window.start + max(plan.pinned or 0, past.timeline.reach)
+                past, opened = past._replace(stop=min(past.stop, needed)), final
+            model, timeline = stretches.build(range(opened, window.stop), past)
             is_last = buffer.ended and window.stop >= buffer.frames.stop
             if reason := broken_empty_row(model.problem, range(final, window.stop)):
                 self._fail(Status.INFEASIBLE, f"no tracks from frame {opened} on: {reason}")
             require_idle(timeline, range(final, opened))
-            decisions = self._past(before, timeline, opened, spent)
+            decisions = self._decisions(past, timeline, opened, spent)
             self._decide(timeline, decisions, number, opened)
 
-            stop = plan.window(number + 1).start - self._margin
+            stop = plan.window(number + 1).start - stretches.margin
             frames = range(final, buffer.frames.stop if is_last else max(final, stop))
             x = decisions.within()
-            before, final = (timeline, x), frames.stop
+            past, final, solution = Past(timeline, x, window.stop), frames.stop, _solution(model, x)
             if frames:
                 self.objective += verified_cost(timeline, x, frames)
                 self._count_tracks(timeline, x, frames, spent)
-                yield self._identities.part(_tracks(model, x), frames)
+                yield self._identities.part(_tracks(solution), frames)
+            stretches.formulation = stretches.formulation.continued(solution, final)
             _release(model)
         self._check_ending(timeline, spent)
 
@@ -162,7 +153,7 @@ class TrackStream:
                         f"asks for {network.min_tracks:.0f}; Windows.solve can plan for that",
                     )
         elif isinstance(empty := self._buffer.latest, Detections) and (
-            reason := self._formulation.build(empty).problem.contradiction()
+            reason := self._stretches.formulation.build(empty).problem.contradiction()
         ):
             self._fail(Status.INFEASIBLE, f"no tracks in a stream without detections: {reason}")
 
@@ -170,64 +161,14 @@ class TrackStream:
         self.status = status
         raise NoSolutionError(message) from None
 
-    def _stretch(self, opened: int, stop: int) -> tuple[Model, Timeline]:
-        """The model for a window that ends at `stop` and can change frames from `opened` on."""
-        self._buffer.fill(stop + self._margin - 1)
-        frames = range(opened - 2 * self._margin, stop + self._margin)
-        data, rows = self._buffer.take(frames)
-        if not self._n_windows:
-            self._adapt(data, frames)
-        graph, come = self._formulation.graph(data), self._buffer.frames
-        is_whole = self._buffer.ended and frames.start <= come.start and come.stop <= frames.stop
-        inner = None if is_whole else range(opened, stop)
-        if isinstance(graph, Mapping):
-            graph = {name: _as_stretch(layer, rows, inner) for name, layer in graph.items()}
-        else:
-            graph = _as_stretch(graph, rows, inner)
-        model = Model(graph, self._formulation.all_terms(), formulation=self._formulation)
-        timeline = Timeline(model.problem, self._plan.size)
-        require_local(timeline)
-        if timeline.reach <= self._margin:
-            return model, timeline
-        if self._n_windows:
-            raise UnsupportedModelError(
-                f"links or rows near frame {opened} reach over {timeline.reach} frames; "
-                f"give the stream a margin of at least that, not {self._margin}"
-            )
-        self._margin = timeline.reach + _SPARE_FRAMES
-        return self._stretch(opened, stop)
-
-    def _adapt(self, data: Any, frames: range) -> None:
-        """Fill in the open parameters from the first frames, or from more if those hold little."""
-        given, self._formulation = self._formulation, self._formulation.adapted(data)
-        if not isinstance(data, Detections) or not _changes(given, self._formulation):
-            return
-        if getattr(given, "bounds", ()) is None:
-            raise UnsupportedModelError(
-                f"{type(given).__name__} needs its bounds set for a stream, since the first "
-                "frames may not cover the floor"
-            )
-        if len(data) < _FEWEST_TO_ESTIMATE:
-            stop = self._buffer.fill_rows(_FEWEST_TO_ESTIMATE)
-            data, _ = self._buffer.take(range(frames.start, stop))
-            self._formulation = given.adapted(data)
-        changes = ", ".join(_changes(given, self._formulation))
-        self._notes[f"taken from the first {len(data):,} detections: {changes}"] = None
-
-    def _past(
-        self,
-        before: tuple[Timeline, SparseVector] | None,
-        timeline: Timeline,
-        opened: int,
-        spent: Mapping[str, float],
+    def _decisions(
+        self, past: Past | None, timeline: Timeline, opened: int, spent: Mapping[str, float]
     ) -> Decisions:
-        decisions = Decisions(timeline)
-        if before is not None:
-            old, x = before
-            frames = range(opened - self._margin, self._decided)
-            own = range(frames.start, frames.stop - old.reach)
-            decisions.replace(frames, handed_over(x, old, timeline, frames, own))
-        final = decisions.within(range(opened - self._margin, opened))
+        decisions, first = Decisions(timeline), opened - self._stretches.margin
+        if past is not None:
+            frames = range(first, past.stop)
+            decisions.replace(frames, handed_over(past.x, past.timeline, timeline, frames))
+        final = decisions.within(range(first, opened))
         for layer in timeline.problem.layers:
             entries = timeline.problem.split(final)[layer.first_block + 2]
             decisions.totals[layer.first_block + 2] += spent[layer.name] - entries.value.sum()
@@ -255,7 +196,7 @@ class TrackStream:
                     "margin or Windows.solve can find"
                 )
             self._fail(status, message)
-        self.status, self._decided = self._runner.status, self._plan.window(number).stop
+        self.status = self._runner.status
         self._n_windows += 1
 
     def _is_hopeless(self, timeline: Timeline, frames: range) -> bool:
@@ -279,25 +220,16 @@ class TrackStream:
                 self._notes |= dict.fromkeys(map(exhaustion_note, names))
 
 
-def _changes(old: Formulation, new: Formulation) -> list[str]:
-    values = ((f.name, getattr(old, f.name), getattr(new, f.name)) for f in public_fields(old))
-    return [f"{name}={now!r}" for name, was, now in values if repr(was) != repr(now)]
-
-
-def _as_stretch(graph: Graph, rows: Ints | None, inner: range | None) -> Graph:
-    """`graph` as a part, with the `row` of each node counted from the beginning of the stream."""
-    graph = copy(graph)
-    graph.inner_frames = inner
-    if rows is None or "row" not in graph.nodes:
-        return graph
-    return graph.with_attributes({"row": np.append(rows, -1)[graph.nodes["row"]]})
-
-
-def _tracks(model: Model, x: SparseVector) -> Tracks:
+def _solution(model: Model, x: SparseVector) -> Solution:
     solution = Solution(model, Result(Status.FEASIBLE, x))
     solution.x = x  # as it is: to rejoin tracks now could change what has come out already
-    tracks = solution.tracks
-    if "parent_id" in tracks.columns or all(layer.conservation for layer in model.problem.layers):
+    return solution
+
+
+def _tracks(solution: Solution) -> Tracks:
+    tracks, layers = solution.tracks, solution.model.problem.layers
+    lacks_parents = "parent_id" in tracks.id_columns and "parent_id" not in tracks.columns
+    if not lacks_parents or all(layer.conservation for layer in layers):
         return tracks
     # This flow may branch later on, and all parts must have the same columns.
     columns = tracks.columns | {"parent_id": np.zeros_like(tracks["frame"])}

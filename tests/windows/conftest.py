@@ -10,7 +10,7 @@ import flowtrack as ft
 def joined(parts):
     parts = list(parts)
     names = dict.fromkeys(name for part in parts for name in part.columns)
-    return ft.Tracks(
+    return (type(parts[0]) if parts else ft.Tracks)(
         {
             name: np.concatenate([p.columns.get(name, 0 * p["frame"]) for p in parts])
             for name in names
@@ -35,6 +35,11 @@ def windowed(request):
 
     solve.way = request.param
     return solve
+
+
+@pytest.fixture(name="joined")
+def joined_fixture():
+    return joined
 
 
 @pytest.fixture

@@ -247,10 +247,6 @@ def test_interacting_keeps_a_ride_across_seams(windowed):
     car[frame, 1, np.clip(frame // 4 - 1, 2, 6)] = 0.99
     person[:9, 0, 2] = person[36:, 2, 6] = 0.99
     maps, formulation = {"container": car, "containee": person}, Interacting(entry_cost=5)
-    if windowed.way == "stream":
-        with pytest.raises(ft.UnsupportedModelError, match="Interacting"):
-            windowed(formulation, maps, ft.Windows(16, 4))
-        return
     formulation = formulation.replace(
         reduce=False, container_access="none", containee_access="none"
     )

@@ -67,7 +67,7 @@ def test_files_are_read_and_written_in_parts(tmp_path, monkeypatch, routes, name
     monkeypatch.setattr(parts, "_BYTES_PER_PART", 4000)
     formulation, data = (POINTS, SCENE.detections()) if "csv" in name else (GRID, SCENE.occupancy())
     ft.write(data, path := tmp_path / name)
-    assert (len(list(read_parts(path))) > 3) == (name != "map.npz")
+    assert len(list(read_parts(path))) > 3
     WINDOWS.stream(formulation, path).write(tmp_path / "streamed.csv")
     ft.write(WINDOWS.solve(formulation, path).tracks, tmp_path / "solved.csv")
     streamed, solved = (ft.read_tracks(tmp_path / f"{n}.csv") for n in ("streamed", "solved"))
@@ -82,6 +82,31 @@ def test_a_fault_far_down_a_file_names_its_line_and_leaves_no_output(tmp_path, m
     with pytest.raises(ft.InputError, match="line 301"):
         WINDOWS.stream(POINTS, path).write(tmp_path / "out.csv")
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+@pytest.mark.parametrize("order", "CF")
+def test_the_parts_of_several_maps_are_the_file(tmp_path, monkeypatch, save, order):
+    monkeypatch.setattr(parts, "_BYTES_PER_PART", 2000)
+    random = np.random.default_rng(0)
+    maps = {"a": random.random((50, 3, 4, 2)).astype(">f4", order), "b": random.random((50, 3, 4))}
+    save(path := tmp_path / "maps.npz", **maps, first_frame=9, cell_size=0.5)
+    found = list(read_parts(path))
+    assert (len(found) > 3) == (order == "C")
+    for name, values in maps.items():
+        assert np.array_equal(np.concatenate([part[name] for part in found]), values)
+    assert found[-1]["first_frame"] == 59 - len(found[-1]["a"])
+    assert found[-1]["cell_size"] == 0.5
+
+
+def test_damage_far_down_a_map_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "_BYTES_PER_PART", 2000)
+    ft.write(SCENE.occupancy(), path := tmp_path / "map.npz")
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 255
+    path.write_bytes(content)
+    with pytest.raises(ft.InputError, match=r"map\.npz"):
+        list(read_parts(path))
 
 
 def test_several_maps_keep_their_first_frame(routes):

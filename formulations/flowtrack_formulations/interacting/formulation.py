@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, ClassVar, Literal, Self
 
@@ -14,13 +14,12 @@ from flowtrack_formulations.interacting import terms
 from flowtrack_formulations.interacting.footprints import FootprintExclusion, check_size
 from flowtrack_formulations.interacting.layer import Layer
 from flowtrack_formulations.interacting.maps import (
-    CONTAINEE,
     CONTAINER,
     LAYERS,
     read_maps,
     unused_keys,
 )
-from flowtrack_formulations.interacting.rides import tracks_with_rides
+from flowtrack_formulations.interacting.rides import Aboard, aboard_in, tracks_with_rides
 from flowtrack_formulations.interacting.tracks import InteractingTracks
 
 _log = logging.getLogger("flowtrack")
@@ -61,7 +60,6 @@ class Interacting(ft.Formulation):
     A parameter that is None comes from the `preset`, or else has the value in parentheses.
     """
 
-    streamable = False  # who rides in a container may show only when they leave it
     notation: ClassVar[Mapping[str, str]] = {
         "x_k^t, f_{kj}^t": "the visible containees on node k in frame t, and on its edges",
         "y_k^t, g_{kj}^t": "the same for containers",
@@ -99,6 +97,8 @@ class Interacting(ft.Formulation):
     cell_size: float | None = parameter(None, "the side of a cell, if the input has none", above=0)
     exclusion: Literal["cliques", "neighbourhoods"] = parameter("cliques", "the form of Eq. 6")
     reduce: bool = parameter(True, "keep only tracklets and the paths that join them (§3.4)")
+    _aboard: Aboard | None = field(default=None, compare=False)
+    _chosen: ft.Tracks | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -151,8 +151,9 @@ class Interacting(ft.Formulation):
             return {name: layer.full_graph() for name, layer in layers.items()}
         from flowtrack_formulations.interacting.reduction import reduced_graphs  # imports numba
 
-        reduced = reduced_graphs(layers[CONTAINER], layers[CONTAINEE], self._value("capacity"))
-        _log.info(
+        reduced = reduced_graphs(layers, self._value("capacity"), self._chosen)
+        _log.log(
+            logging.INFO if self._chosen is None else logging.DEBUG,
             "the reduced graph keeps %s of %s edges; status and bound refer to it",
             f"{sum(graph.n_edges for graph in reduced):,}",
             f"{sum(layer.n_edges for layer in layers.values()):,}",
@@ -160,7 +161,11 @@ class Interacting(ft.Formulation):
         return dict(zip(LAYERS, reduced, strict=True))
 
     def tracks(self, solution: ft.Solution) -> InteractingTracks:
-        return tracks_with_rides(solution)
+        return tracks_with_rides(solution, self._aboard)
+
+    def continued(self, solution: ft.Solution, frame: int) -> Self:
+        aboard = aboard_in(solution, self._aboard, frame - 1)
+        return self.replace(_aboard=aboard, _chosen=solution.paths)
 
     def _value(self, name: str) -> Any:
         own = getattr(self, name)

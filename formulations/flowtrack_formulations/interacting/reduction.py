@@ -3,6 +3,8 @@
 Paths are sought among locations, each at the cost of its best orientation, and oriented afterwards.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -11,6 +13,7 @@ import flowtrack as ft
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
 from flowtrack_formulations.interacting import viterbi
 from flowtrack_formulations.interacting.layer import Layer, locations
+from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
 from flowtrack_formulations.interacting.tracklets import Paths, Tips, find_tracklets, log_odds_cost
 
 _TAKEN = 30.0  # the cost of crossing a tracklet: more than any empty cell's
@@ -20,11 +23,17 @@ _SOONEST, _CLOSEST = 0.01, 100.0  # the frames that a cell of distance counts fo
 _AT_HAND = 2  # frames within which a seen container explains a containee's tip
 
 
-def reduced_graphs(container: Layer, containee: Layer, capacity: int) -> tuple[ft.Graph, ft.Graph]:
-    """The graphs of the containers and of the containees."""
+def reduced_graphs(
+    layers: Mapping[str, Layer], capacity: int, chosen: ft.Tracks | None
+) -> tuple[ft.Graph, ft.Graph]:
+    """The graphs of the containers and of the containees.
+
+    They hold the paths that a stream has `chosen` so far, and ways to go on from them.
+    """
+    container, containee = layers[CONTAINER], layers[CONTAINEE]
     if not len(container.frames):
         return container.full_graph(), containee.full_graph()
-    g, f = _Search(container), _Search(containee)
+    g, f = (_Search(layers[name], _nodes_of(chosen, name, layers[name])) for name in LAYERS)
     seen = g.tracklets.lasting
     f.avoid(seen)
     g.discourage(f.tracklets.lasting)
@@ -32,27 +41,45 @@ def reduced_graphs(container: Layer, containee: Layer, capacity: int) -> tuple[f
     # Where a containee vanishes or appears with no container at hand, there may be an unseen one.
     unexplained = f.unexplained(seen)
     meetings = Tips(unexplained.places, unexplained.budgets * max(capacity, 1))
-    g.connect(g.tracklets.starts.joined(meetings), g.tracklets.ends.joined(meetings))
-    tips = f.tracklets.starts, f.tracklets.ends
+    g.connect(g.tracklets.starts.joined(meetings), g.ends.joined(meetings))
+    tips = f.tracklets.starts, f.ends
     f.connect(*tips)
     f.meet(seen, *tips)
 
     shared = np.intersect1d(f.tracklets.lasting, seen)
-    containers = _usable(g.graph(shared), np.arange(0))
+    containers = _usable(g.graph(shared), g.chosen_places)
     possible = np.unique(locations(containers))
     f.meet(np.setdiff1d(possible, seen), *tips)
-    return containers, _usable(f.graph(shared), possible)
+    return containers, _usable(f.graph(shared), np.union1d(possible, f.chosen_places))
+
+
+def _nodes_of(chosen: ft.Tracks | None, name: str, layer: Layer) -> Ints:
+    if chosen is None:
+        return np.arange(0)
+    rows = (chosen["layer"] == name) & (chosen["frame"] >= layer.frames.start)
+    places = (chosen["frame"] - layer.frames.start) * layer.grid.n_cells + chosen["cell"]
+    orientation = chosen["orientation"][rows] if layer.n_orientations > 1 else 0
+    return np.sort(places[rows] * layer.n_orientations + orientation)
 
 
 class _Search:
-    """The paths of one layer, tracklets first."""
+    """The paths of one layer, tracklets first.
 
-    def __init__(self, layer: Layer) -> None:
-        self._layer = layer
+    Attributes:
+        ends: The ends of the tracklets, and of the `chosen` nodes where those are on none.
+    """
+
+    def __init__(self, layer: Layer, chosen: Ints) -> None:
+        self._layer, self._chosen = layer, chosen
+        self.chosen_places = chosen // layer.n_orientations
         self._cost = log_odds_cost(layer.occupancy.probabilities)
         self.tracklets = find_tracklets(layer, self._cost)
         self._paths = [self.tracklets.paths]
         self.avoid(self.tracklets.lasting)
+        time = self.chosen_places // layer.grid.n_cells
+        self._last = chosen[time == time.max(initial=0)]
+        unseen = np.setdiff1d(self._last // layer.n_orientations, self.tracklets.lasting)
+        self.ends = self.tracklets.ends.joined(Tips(unseen, np.full(len(unseen), np.inf)))
 
     def avoid(self, places: Ints) -> None:
         self._cost.flat[places] = _TAKEN
@@ -101,6 +128,9 @@ class _Search:
         if count > 1:
             distinct, place = np.unique(places, return_inverse=True)
             cost = log_odds_cost(layer.probabilities[np.unravel_index(distinct, layer.shape)])
+            known = np.isin(self.chosen_places, distinct)  # paths fit on to what is chosen
+            at, turn = np.divmod(self._chosen[known], count)
+            cost[distinct.searchsorted(at), turn] -= _TAKEN
             nodes += viterbi.orient(cost, place, lengths, layer.turn)
 
         tracked = np.sort(nodes[: len(self.tracklets.paths.places)])
@@ -110,7 +140,14 @@ class _Search:
         tight[np.concatenate(layer.footprint.overlaps(tracklets))] = True
         tail, head = tracklets.edges["tail"], tracklets.edges["head"]
         tight[np.concatenate([tail[tight[head]], head[tight[tail]]])] = True
-        return layer.graph(np.union1d(nodes, self._around(tracked[tight])))
+        more = self._around(tracked[tight]), self._chosen, self._standing()
+        return layer.graph(np.unique(np.concatenate([nodes, *more])))
+
+    def _standing(self) -> Ints:
+        """The last chosen nodes in all later frames: a way to go on that breaks no rule."""
+        size = self._layer.probabilities.size
+        nodes = self._last[:, None] + np.arange(0, size, self._layer.probabilities[0].size)
+        return np.asarray(nodes[nodes < size])
 
     def _around(self, nodes: Ints) -> Ints:
         shape = self._layer.probabilities.shape
@@ -157,9 +194,9 @@ class _Search:
         return np.asarray((len(self._layer.frames) - 1 - time) * self._layer.grid.n_cells + cell)
 
 
-def _usable(graph: ft.Graph, containers: Ints) -> ft.Graph:
-    """Without dead ends: a track must begin and end at an entrance or at one of `containers`."""
-    met = np.flatnonzero(np.isin(locations(graph), containers))
+def _usable(graph: ft.Graph, places: Ints) -> ft.Graph:
+    """Without dead ends: a track must begin and end at an entrance or at one of `places`."""
+    met = np.flatnonzero(np.isin(locations(graph), places))
     ends = graph.edges["tail"].astype(np.int32), graph.edges["head"].astype(np.int32)
     moves = csr_array((np.ones(graph.n_edges), ends), shape=(graph.n_nodes,) * 2)
 

@@ -1,7 +1,10 @@
 """From flows to identities: who rides in which container, as far as the counts tell."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import deque
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,23 +19,34 @@ _NEVER = np.iinfo(np.int64).max
 
 @dataclass(eq=False)
 class _Rider:
-    """A containee. Its `identity` is its first visible path, and 0 until it is seen."""
+    """A containee. Its `identity` is its first visible path, and 0 while it has none."""
 
     identity: int = 0
-    hidden_from: int = 0  # the container's row at which the present ride began
+    seen: bool = False
+    hidden_from: int = -_NEVER  # the frame in which the present ride began
     doubtful_from: int = _NEVER
 
 
-def tracks_with_rides(solution: ft.Solution) -> InteractingTracks:
-    """The solution's paths, with those of one containee joined through its rides."""
-    paths = solution.paths
-    table = _with_counts(solution)
-    riders, rides = _follow(table)
+class Aboard(NamedTuple):
+    """Who is where in one frame: by cell, the visible containees and each container's riders."""
 
-    track, doubtful_from = np.arange(len(paths) + 1), np.full(len(paths) + 1, _NEVER)
-    for path, rider in riders.items():
-        track[path], doubtful_from[path] = rider.identity, rider.doubtful_from
-    identity, start, stop = np.array(rides, dtype=np.int64).reshape(-1, 3).T
+    frame: int
+    visible: dict[int, _Rider]
+    inside: dict[int, list[_Rider]]
+
+
+def tracks_with_rides(solution: ft.Solution, past: Aboard | None) -> InteractingTracks:
+    """The solution's paths from `past` on, with those of one containee joined through its rides."""
+    story = _Story(solution, past)
+    story.play()
+    table, riders = story.table, story.riders
+
+    size = max([len(solution.paths), *(rider.identity for rider in story.everyone)]) + 1
+    track, doubtful_from = np.arange(size), np.full(size, _NEVER)
+    track[list(riders)] = [rider.identity for rider in riders.values()]
+    for rider in story.everyone:
+        doubtful_from[rider.identity] = rider.doubtful_from
+    identity, start, stop = story.all_rides()
     row, ride = concatenated_ranges(start, stop)
     riding = {name: values[row] for name, values in table.items()}
     riding |= {"track_id": identity[ride], "container_id": table["track_id"][row]}
@@ -40,10 +54,31 @@ def tracks_with_rides(solution: ft.Solution) -> InteractingTracks:
     riding |= {name: np.full(len(row), value) for name, value in fixed.items()}
 
     columns = {name: np.concatenate([table[name], riding[name]]) for name in table}
+    columns["track_id"] = track[columns["track_id"]]
     columns["ambiguous"] = (columns["frame"] >= doubtful_from[columns["track_id"]]).astype(int)
-    columns["track_id"] = np.unique(track[columns["track_id"]], return_inverse=True)[1] + 1
+    ids = np.union1d(0, columns["track_id"])
+    columns |= {name: ids.searchsorted(columns[name]) for name in ("track_id", "container_id")}
     del columns["node"], columns["arriving"]
-    return InteractingTracks(columns, frames=paths.frames, grid=paths.grid)
+    return InteractingTracks(columns, frames=solution.paths.frames, grid=solution.paths.grid)
+
+
+def aboard_in(solution: ft.Solution, past: Aboard | None, frame: int) -> Aboard:
+    """Who is where in that frame. Those who have a track there have an identity."""
+    story = _Story(solution, past)
+    story.play(until=frame)
+    visible = {cell: story.rider_on(path) for cell, path in story.paths_in(frame, CONTAINEE)}
+    inside = {cell: [*story.inside(path)] for cell, path in story.paths_in(frame, CONTAINER)}
+    then = {rider: replace(rider) for rider in story.everyone}
+    story.play()
+    for rider, copy in then.items():
+        copy.identity = rider.identity  # one who leaves later has rows back to here
+        if not rider.identity:
+            copy.hidden_from = frame + 1
+    return Aboard(
+        frame,
+        {cell: then[rider] for cell, rider in visible.items()},
+        {cell: [then[rider] for rider in riders] for cell, riders in inside.items()},
+    )
 
 
 def _with_counts(solution: ft.Solution) -> dict[str, Array]:
@@ -85,42 +120,96 @@ def _with_counts(solution: ft.Solution) -> dict[str, Array]:
     }
 
 
-def _follow(table: Mapping[str, Array]) -> tuple[dict[int, _Rider], list[tuple[int, int, int]]]:
-    """Play the events in order. Returns each path's rider, and each ride's identity and rows."""
-    track, frame = table["track_id"], table["frame"]
-    riders: dict[int, _Rider] = {}
-    aboard: dict[int, list[_Rider]] = {}
-    rides = []
-    events = np.flatnonzero(table["event"] != "")
-    for row in events[np.argsort(frame[events], kind="stable")]:
-        path, container, now = int(track[row]), int(table["container_id"][row]), int(frame[row])
-        first = int(track.searchsorted(container))
-        here = first + now - int(frame[first])
-        if container not in aboard:
-            aboard[container] = [_Rider(0, first) for _ in range(table["arriving"][first])]
-        inside = aboard[container]
-        if table["event"][row] == ENTERS:
-            rider = riders.setdefault(path, _Rider(path))
-            rider.hidden_from = here + 1
-            inside.append(rider)
-            continue
-        rider = riders[path] = _who_leaves(inside, here, now)
-        rider.identity = rider.identity or path
-        rides.append((rider.identity, rider.hidden_from, here))
-    for container, inside in aboard.items():
-        stop = int(track.searchsorted(container, side="right"))
-        rides += [(rider.identity, rider.hidden_from, stop) for rider in inside if rider.identity]
-    return riders, rides
+class _Story:
+    """The events of a solution, played in order.
+
+    Attributes:
+        table: The rows of the paths, from the frame of `past` on.
+        riders: The rider on each visible path that has one so far.
+        everyone: All riders so far.
+    """
+
+    def __init__(self, solution: ft.Solution, past: Aboard | None) -> None:
+        table, since = _with_counts(solution), -_NEVER if past is None else past.frame
+        self.table = {name: values[table["frame"] >= since] for name, values in table.items()}
+        self.riders: dict[int, _Rider] = {}
+        self.everyone: list[_Rider] = []
+        self._inside: dict[int, list[_Rider]] = {}
+        self._rides: list[tuple[int, ...]] = []
+        frame = self.table["frame"]
+        events = np.flatnonzero((self.table["event"] != "") & (frame > since))
+        self._events = deque(events[np.argsort(frame[events], kind="stable")].tolist())
+        if past is not None:
+            self._resume(deepcopy(past), len(solution.paths))
+
+    def _resume(self, past: Aboard, n_paths: int) -> None:
+        """Identities keep their order, which is all that tells riders in one place apart."""
+        visible, inside = (self.paths_in(past.frame, layer) for layer in (CONTAINEE, CONTAINER))
+        self.riders = {path: past.visible[cell] for cell, path in visible}
+        self._inside = {path: past.inside[cell] for cell, path in inside}
+        self.everyone = [*dict.fromkeys(chain(self.riders.values(), *self._inside.values()))]
+        named = sorted((r for r in self.everyone if r.identity), key=lambda r: r.identity)
+        for identity, rider in enumerate(named, n_paths + 1):
+            rider.identity = identity
+
+    def paths_in(self, frame: int, layer: str) -> list[tuple[int, int]]:
+        """The cell and the number of each path of that layer in that frame."""
+        rows = (self.table["frame"] == frame) & (self.table["layer"] == layer)
+        return list(zip(*(self.table[n][rows].tolist() for n in ("cell", "track_id")), strict=True))
+
+    def rider_on(self, path: int) -> _Rider:
+        if path not in self.riders:
+            self.riders[path] = self._new(identity=path, seen=True)
+        return self.riders[path]
+
+    def inside(self, container: int) -> list[_Rider]:
+        if container not in self._inside:
+            arriving = self.table["arriving"][self.table["track_id"].searchsorted(container)]
+            self._inside[container] = [self._new() for _ in range(arriving)]
+        return self._inside[container]
+
+    def play(self, until: int = _NEVER) -> None:
+        table = self.table
+        while self._events and table["frame"][self._events[0]] <= until:
+            row = self._events.popleft()
+            path, container, now = (
+                int(table[n][row]) for n in ("track_id", "container_id", "frame")
+            )
+            inside = self.inside(container)
+            if table["event"][row] == ENTERS:
+                inside.append(rider := self.rider_on(path))
+                rider.hidden_from = now + 1
+                continue
+            rider = _who_leaves(inside, now) if inside else self._new(hidden_from=now)
+            rider.identity, rider.seen, self.riders[path] = rider.identity or path, True, rider
+            self._rides.append(self._ride(rider, container, now))
+
+    def all_rides(self) -> Ints:
+        """The identity, and the range of the container's rows, of each ride that has a track."""
+        lasting = (
+            self._ride(rider, container, _NEVER)
+            for container, inside in self._inside.items()
+            for rider in inside
+            if rider.identity
+        )
+        return np.array([*self._rides, *lasting], dtype=np.int64).reshape(-1, 3).T
+
+    def _ride(self, rider: _Rider, container: int, until: int) -> tuple[int, ...]:
+        first, stop = self.table["track_id"].searchsorted([container, container + 1])
+        rows = first + self.table["frame"][first:stop].searchsorted([rider.hidden_from, until])
+        return rider.identity, *rows
+
+    def _new(self, **state: Any) -> _Rider:
+        self.everyone.append(rider := _Rider(**state))
+        return rider
 
 
-def _who_leaves(inside: list[_Rider], here: int, now: int) -> _Rider:
+def _who_leaves(inside: list[_Rider], now: int) -> _Rider:
     """Take one from `inside`. Of several, the guess is the one who was seen to enter first."""
-    if not inside:
-        return _Rider(0, here)
-    if inside[-1].identity and inside[-1].hidden_from == here:  # it was never out of sight
+    if inside[-1].seen and inside[-1].hidden_from == now:  # it was never out of sight
         return inside.pop()
     # Those who were never seen are all alike, so a choice among them alone is no guess.
-    if len(inside) > 1 and any(r.identity or r.doubtful_from < _NEVER for r in inside):
+    if len(inside) > 1 and any(r.seen or r.doubtful_from < _NEVER for r in inside):
         for rider in inside:
             rider.doubtful_from = min(rider.doubtful_from, now)
-    return inside.pop(next((i for i, rider in enumerate(inside) if rider.identity), 0))
+    return inside.pop(next((i for i, rider in enumerate(inside) if rider.seen), 0))

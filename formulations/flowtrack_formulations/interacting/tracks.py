@@ -28,6 +28,8 @@ class InteractingTracks(ft.Tracks):
         ambiguous: 1 from the frame on which the counts no longer tell who this is, else 0.
     """
 
+    id_columns = ("container_id",)
+
     def layer(self, name: str, *, hidden: bool = True) -> ft.Tracks:
         """The tracks of one layer; with `hidden=False`, without the rides."""
         if name not in LAYERS:

@@ -50,7 +50,6 @@ class Lineage(ft.Formulation):
     Costs are negative log-likelihoods. Lengths and prices that are left open come from the data.
     """
 
-    streamable = False  # motion is estimated from all frames
     notation: ClassVar[Mapping[str, str]] = {
         "d_i, g_i": "whether node i divides, and whether it is the result of a merge",
         "p_{ijk}": "whether i divides into j and k, or merges from them",
@@ -200,7 +199,7 @@ class Lineage(ft.Formulation):
         return _completed(data, measures, edges)
 
     def tracks(self, solution: ft.Solution) -> ft.Tracks:
-        tracks = lineage_tracks(solution)
+        tracks = lineage_tracks(solution, merges=self.merges)
         return tracks.interpolated() if self.interpolate else tracks
 
     def plot(

@@ -12,7 +12,7 @@ _OF_THE_MODEL = (
 )
 
 
-def lineage_tracks(solution: ft.Solution) -> ft.Tracks:
+def lineage_tracks(solution: ft.Solution, *, merges: bool) -> ft.Tracks:
     """The paths with their parents, and with the input's own columns."""
     paths, graph = solution.paths, solution.model.graph
     columns = dict(paths.columns)
@@ -22,6 +22,8 @@ def lineage_tracks(solution: ft.Solution) -> ft.Tracks:
     used = np.flatnonzero(solution.value(solution.model.flow.edge))
     before, after = (track_at[ends] for ends in graph.endpoints(used))
     columns |= parent_columns(track, before[before != after], after[before != after])
+    if merges:
+        columns.setdefault("second_parent_id", np.zeros_like(track))
     for name, values in graph.nodes.items():
         if values.ndim == 1 and name not in _OF_THE_MODEL:
             columns.setdefault(f"input_{name}" if name in _IDS else name, values[node])
