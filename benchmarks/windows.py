@@ -27,11 +27,18 @@ SCHEMES = {
     "100, 10": ft.Windows(100, 10),
     "100, 10, parallel": ft.Windows(100, 10),
     "100, 10, stream": ft.Windows(100, 10),
+    "50, 10": ft.Windows(50, 10),
     "100, 1, pinned": ft.Windows(100, 1, pin=True),
     "50, 10, pinned": ft.Windows(50, 10, pin=True),
     "100, 10, pinned": ft.Windows(100, 10, pin=True),
     "100, 1, pinned, no lookahead": ft.Windows(100, 1, pin=True, lookahead=0),
     "50, 10, pinned, no lookahead": ft.Windows(50, 10, pin=True, lookahead=0),
+}
+STREAMS = {
+    "map.npy": "--set entry_cost=45",
+    "points.csv": "--stream",
+    "cells.csv": "--stream --formulation lineage",
+    "cars.npz": "--stream --set entry_cost=10 --set transfer_cost=7",
 }
 # The child reads its own peak: what the kernel reports to a parent includes the parent's.
 CHILD = """
@@ -119,14 +126,23 @@ def fixed(formulation: ft.Formulation, data: Any) -> Case:
     return formulation.replace(scores="probability"), data
 
 
+def write_scene(path: Path, frames: int) -> None:
+    if path.suffix == ".npz":
+        cars, people = (ft.Scene(frames=frames, people=2, stay=300, seed=seed) for seed in (1, 2))
+        maps = cars.occupancy().probabilities, people.occupancy().probabilities
+        np.savez(path, container=maps[0], containee=maps[1])
+    else:
+        scene = ft.Scene(frames=frames, stay=300)
+        ft.write(scene.occupancy() if path.suffix == ".npy" else scene.detections(), path)
+
+
 def memory() -> None:
     print("| Input | 5,000 frames, MB | 50,000 frames, MB | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for name, options in (("map.npy", "--set entry_cost=45"), ("points.csv", "--stream")):
-            path, peaks = Path(folder, name), []
+        for name, options in STREAMS.items():
+            peaks = []
             for frames in (500, 5_000, 50_000):  # the first run compiles what the others load
-                scene = ft.Scene(frames=frames, stay=300)
-                ft.write(scene.occupancy() if name == "map.npy" else scene.detections(), path)
+                write_scene(Path(folder, name), frames)
                 command = f"track {name} -o tracks.csv --window 100 -q {options}".split()
                 output = subprocess.check_output(
                     [sys.executable, "-c", CHILD, *command], cwd=folder

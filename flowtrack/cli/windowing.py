@@ -18,9 +18,7 @@ def windows_for(
     """The windows that the options ask for. Any of them implies windows of the default size."""
     if size is overlap is lookahead is None and not pin and not needed:
         return None
-    size = Windows.size if size is None else size
-    overlap = min(Windows.overlap, max(size, 0) // 2) if overlap is None else overlap
-    return Windows(size, overlap, pin, Windows.lookahead if lookahead is None else lookahead)
+    return Windows(Windows.size if size is None else size, overlap, pin=pin, lookahead=lookahead)
 
 
 def check_stream(stream: bool, margin: int | None, output: Path | None, **others: object) -> None:

@@ -34,8 +34,6 @@ class Formulation(Printed):
     show its equations.
     """
 
-    streamable: ClassVar[bool] = True
-    """False if its tracks need the whole sequence; `Windows.stream` then refuses."""
     notation: ClassVar[Mapping[str, str]] = {}
     """The meaning of each further symbol in the terms' `latex`, shown below the equations."""
 
@@ -57,6 +55,9 @@ class Formulation(Printed):
         part of the sequence as it treats the whole.
         """
         return self
+
+    def check_stream(self, data: Any) -> None:
+        """Raise UnsupportedModelError if a stream that begins with `data` cannot be tracked."""
 
     def continued(self, solution: Solution, frame: int) -> Self:
         """In a stream: this formulation for the next stretch, with what it must remember.
@@ -169,7 +170,6 @@ class Pipeline(Formulation):
     stage as `term.on(stage)`.
     """
 
-    streamable = False
     stage_names: ClassVar[tuple[str, ...]] = ()
     """The stages that `Term.on` may name, the main one first."""
 

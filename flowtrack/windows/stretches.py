@@ -84,14 +84,10 @@ class Stretches:
 
     def _adapt(self, data: Any, frames: range) -> None:
         """Fill in the open parameters from the first frames, or from more if those hold little."""
+        self.formulation.check_stream(data)
         given, self.formulation = self.formulation, self.formulation.adapted(data)
         if not isinstance(data, Detections) or not _changes(given, self.formulation):
             return
-        if getattr(given, "bounds", ()) is None:
-            raise UnsupportedModelError(
-                f"{type(given).__name__} needs its bounds set for a stream, since the first "
-                "frames may not cover the floor"
-            )
         if len(data) < _FEWEST_TO_ESTIMATE:
             stop = self._buffer.fill_rows(_FEWEST_TO_ESTIMATE)
             data, _ = self._buffer.take(range(frames.start, stop))

@@ -1,6 +1,6 @@
 """The public face of windows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -18,6 +18,8 @@ from flowtrack.windows.spanning import exhausted_terms
 from flowtrack.windows.stream import TrackStream
 from flowtrack.windows.timeline import Timeline
 
+_OVERLAP, _LOOKAHEAD = 10, 30
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -27,15 +29,18 @@ class Windows:
     """
 
     size: int = parameter(100, "the frames of a window", minimum=1)
-    overlap: int = parameter(10, "the frames that it shares with the window before", minimum=0)
+    overlap: int | None = parameter(
+        None, "the frames that it shares with the one before (10, or half of it)", minimum=0
+    )
+    _: KW_ONLY
     pin: bool = parameter(False, "keep all nodes of the overlap as the window before chose them")
-    lookahead: int = parameter(
-        10, "the frames after a window that it also solves, but does not decide", minimum=0
+    lookahead: int | None = parameter(
+        None, "the frames after it that it solves but does not decide (30, or its size)", minimum=0
     )
 
     def __post_init__(self) -> None:
         check_values(self)
-        if self.overlap >= self.size:
+        if self.overlap is not None and self.overlap >= self.size:
             raise InputError(
                 f"Windows: overlap is {self.overlap}, but must be below the size, {self.size}"
             )
@@ -97,7 +102,7 @@ class Windows:
     def stream(
         self,
         formulation: Formulation,
-        frames: Any,
+        data: Any,
         solver: str | Solver = "auto",
         *,
         margin: int | None = None,
@@ -107,25 +112,27 @@ class Windows:
         """Track frames as they come, in memory that does not grow with their number.
 
         Args:
-            frames: An iterable of consecutive parts of the sequence, each Detections, an
-                OccupancyMap, one frame's array of shape (height, width), or a path. Or one path:
-                see `flowtrack.io.read_parts`.
+            data: An iterable of consecutive parts of the sequence, each Detections, an
+                OccupancyMap, a mapping of maps, one frame's array of shape (height, width), or a
+                path. Or one path: maps and plain tables are then read a part at a time.
             margin: How many frames around a window its model can depend on, and how far back a
                 window can undo. Default: 16 more than the formulation's `max_gap`.
             checkpoint: A folder that keeps each solved window, so that the same call can resume.
             options: Those of `Model.solve`. The time limit is for each window.
         """
         _require_formulation(formulation)
-        if not formulation.streamable:
+        if isinstance(formulation, Pipeline):
             raise UnsupportedModelError(
-                f"{type(formulation).__name__} needs the whole sequence at once, so it "
+                f"the stages of {type(formulation).__name__} need the whole sequence, so it "
                 "cannot stream; windows in order or in parallel can solve it"
             )
         runner = Runner(solver, options, checkpoint, shared_time=False)
-        return TrackStream(formulation, frames, self._plan(0), runner, margin)
+        return TrackStream(formulation, data, self._plan(0), runner, margin)
 
     def _plan(self, first: int) -> Plan:
-        size, overlap, ahead = int(self.size), int(self.overlap), int(self.lookahead)
+        size = int(self.size)
+        overlap = min(_OVERLAP, size // 2) if self.overlap is None else int(self.overlap)
+        ahead = min(_LOOKAHEAD, size) if self.lookahead is None else int(self.lookahead)
         return Plan(first, size + ahead, overlap + ahead, overlap if self.pin else None)
 
 

@@ -10,7 +10,17 @@ from flowtrack import executors
 from flowtrack_formulations import Berclaz, MinCostFlow, Tracklets
 
 SCENE = ft.Scene(frames=120, width=7, height=6, people=2, stay=25)
-TRACK = ["track", "points.csv", "--set", "max_distance=1.5", "--window", "40", "--json"]
+TRACK = [
+    "track",
+    "points.csv",
+    "--set",
+    "max_distance=1.5",
+    "--window",
+    "40",
+    "--lookahead",
+    "10",
+    "--json",
+]
 
 
 @pytest.fixture(autouse=True)

@@ -36,7 +36,7 @@ class Budget(ft.Constraint):
 
 def blind(size, overlap, pin=False):
     """Windows without a lookahead, which would hide a wrong seam."""
-    return ft.Windows(size, overlap, pin, lookahead=0)
+    return ft.Windows(size, overlap, pin=pin, lookahead=0)
 
 
 def walker(frames, missing=()):
@@ -114,7 +114,7 @@ def test_xi_an_object_lost_for_ten_frames_is_found_again(windowed, first_missing
         (blind(10, 1, True), 0),
         (blind(10, 5, True), 0),
         (blind(10, 5), 2),
-        (ft.Windows(10, 5, True, 2), 2),
+        (ft.Windows(10, 5, pin=True, lookahead=2), 2),
     ],
 )
 def test_pinning_keeps_what_the_first_window_chose(windows, x):
@@ -182,7 +182,7 @@ def test_on_any_graph_windows_agree_with_the_whole_on_what_is_feasible(seed, siz
     formulation = MinCostFlow() + ft.Pin(random.choice(40, seed % 3, replace=False))
     whole = formulation.solve(graph)
     with ThreadPoolExecutor(1) as pool:
-        windows = ft.Windows(size, int(share * size), way == 1, lookahead=seed % 2)
+        windows = ft.Windows(size, int(share * size), pin=way == 1, lookahead=seed % 2)
         found = windows.solve(formulation, graph, executor=pool if way == 2 else None)
     assert found.status.has_solution == whole.status.has_solution
     if whole.status.has_solution:
@@ -271,7 +271,7 @@ def test_a_pipeline_solves_its_main_stage_in_windows_and_cannot_stream(windowed,
 
 def test_grid_affinity(windowed):
     scene = Crossings(frames=130, pairs=1)
-    formulation = GridAffinity(**scene.settings, suppression=0)
+    formulation = GridAffinity(**scene.settings, suppression=0).adapted(scene.detections())
     whole = formulation.solve(scene.detections())
     found = windowed(formulation, scene.detections(), ft.Windows(50, 10))
     assert len(whole.tracks) >= 2

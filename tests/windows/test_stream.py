@@ -11,7 +11,7 @@ from flowtrack_formulations import Berclaz, GridAffinity, MinCostFlow
 
 SCENE = ft.Scene(frames=150, width=7, height=6, people=2, stay=25)
 GRID, POINTS = Berclaz(entry_cost=10), MinCostFlow(max_distance=1.5)
-WINDOWS = ft.Windows(30, 8)
+WINDOWS = ft.Windows(30, 8, lookahead=10)
 
 
 def each_frame(detections):
@@ -156,7 +156,7 @@ def test_a_sparse_beginning_does_not_decide_the_parameters():
 @given(st.integers(0, 10**6), st.integers(4, 14), st.floats(0, 0.6), st.booleans(), st.booleans())
 def test_any_stream_costs_what_its_tracks_cost(seed, size, share, pin, on_grid):
     random = np.random.default_rng(seed)
-    windows = ft.Windows(size, int(share * size), pin, lookahead=seed % 3)
+    windows = ft.Windows(size, int(share * size), pin=pin, lookahead=seed % 3)
     if on_grid:
         data = ft.OccupancyMap(random.random((40, *random.integers(1, 4, 2))), first_frame=seed % 5)
         formulation = Berclaz(entry_cost=1, radius=seed % 3, max_tracks=[None, 3][seed % 2])

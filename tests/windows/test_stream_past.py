@@ -63,7 +63,9 @@ def test_any_streamed_rides_add_up(seed, size, pin, driver):
     maps["containee"][random.random((36, 3, 9)) < 0.02] = 0.99
     maps["container"][random.random(36) < 0.2] = 1e-4
     formulation = Interacting(entry_cost=2, driver=driver, capacity=3)
-    stream = ft.Windows(size, 2, pin, seed % 4).stream(formulation, maps, "highs", margin=3)
+    stream = ft.Windows(size, 2, pin=pin, lookahead=seed % 4).stream(
+        formulation, maps, "highs", margin=3
+    )
     tracks = list(stream.finished())
     table = {track["track_id"][0]: track.to_dataframe().set_index("frame") for track in tracks}
     assert len(table) == len(tracks) == stream.n_tracks
@@ -118,7 +120,7 @@ class Fickle(MinCostFlow):
 def test_a_graph_may_differ_from_stretch_to_stretch(joined, pin):
     data = ft.Scene(frames=120, width=9, height=9, people=3).detections()
     formulation = Fickle(max_distance=3, max_gap=3, link_cost=0, entry_cost=0.5, exit_cost=0)
-    stream = ft.Windows(14, 6, pin).stream(formulation, data, margin=5)
+    stream = ft.Windows(14, 6, pin=pin).stream(formulation, data, margin=5)
     row = joined(stream)["row"]
     p = data.score[row[row >= 0]].clip(1e-6, 1 - 1e-6)
     cost = 0.5 * (stream.n_tracks + (row < 0).sum()) - np.log(p / (1 - p)).sum()

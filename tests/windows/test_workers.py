@@ -13,7 +13,7 @@ from flowtrack.windows import runner
 from flowtrack_formulations import Berclaz, MinCostFlow
 
 DATA = ft.Scene(frames=200, width=9, height=9, people=3, stay=40).detections()
-POINTS, WINDOWS = MinCostFlow(max_distance=1.5), ft.Windows(40, 8)
+POINTS, WINDOWS = MinCostFlow(max_distance=1.5), ft.Windows(40, 8, lookahead=10)
 
 
 def test_a_workers_task_does_not_grow_with_the_sequence():

@@ -28,7 +28,7 @@ _Overlap = Annotated[
     int | None, Option(metavar="M", help="The frames that windows share. Default: 10.")
 ]
 _Lookahead = Annotated[
-    int | None, Option(metavar="N", help="The frames that a window sees past its end. Default: 10.")
+    int | None, Option(metavar="N", help="The frames that a window sees past its end. Default: 30.")
 ]
 _Pin = Annotated[bool, Option("--pin", help="Keep the overlap as the window before chose it.")]
 _Stream = Annotated[

@@ -266,6 +266,13 @@ class GridAffinity(ft.Formulation):
         graph = ft.GridGraph(occupancy, radius=settings.radius, access=settings.access)
         return graph.with_attributes(attributes)
 
+    def check_stream(self, data: Any) -> None:
+        if isinstance(data, ft.Detections) and self.bounds is None:
+            raise ft.UnsupportedModelError(
+                "GridAffinity needs its bounds set for a stream, since the first frames may not "
+                "cover the floor"
+            )
+
     def _gridded(self, data: Any) -> Gridded:
         if isinstance(data, ft.Detections):
             bounds = self._bounds()
