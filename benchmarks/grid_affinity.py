@@ -9,6 +9,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,36 +115,41 @@ def walkers(seeds: int) -> bool:
     )
 
 
-def speed() -> bool:
-    """HiGHS is stopped at 20 times the time of `auto`; the ratio is then a lower bound."""
-    met = True
-    models = {
-        "4 tracks, no suppression": DEFAULT.replace(
-            weighting="plain", suppression=0, track_count=4
-        ),
-        "defaults": DEFAULT,
+def timed(model: ft.Model) -> dict[str, Any]:
+    """HiGHS is stopped at 30 times the time of `auto`; the ratio is then a lower bound."""
+    started, wall = time.process_time(), time.perf_counter()
+    fast = model.solve(threads=1)
+    own, wall = time.process_time() - started, time.perf_counter() - wall
+    program = model.program
+    started = time.process_time()
+    # HiGHS's own limit keeps it in this process, whose CPU time is what is compared.
+    full = ft.solve(program, "highs", threads=1, native={"time_limit": 30 * wall})
+    other = time.process_time() - started
+    done = full.status is ft.Status.OPTIMAL
+    assert fast.status is ft.Status.OPTIMAL and fast.objective is not None
+    if full.objective is not None:
+        excess = full.objective - fast.objective
+        assert excess > -1e-5 and (excess < 1e-5 or not done), (full.objective, fast.objective)
+    return {"auto": own, "HiGHS": other, "stopped": not done, "ratio": other / own}
+
+
+def speed(seeds: int) -> bool:
+    """The target is for batches of the paper's size. The scenes of `Walkers` are smaller."""
+    plain = DEFAULT.replace(weighting="plain", suppression=0, track_count=4)
+    cases: dict[str, tuple[GridAffinity, Callable[..., Crossings | Walkers], int]] = {
+        "defaults": (DEFAULT, Crossings, seeds),
+        "4 tracks, no suppression": (plain, Crossings, min(seeds, 2)),
+        "walkers": (GridAffinity(), Walkers, seeds),
+        "wide walkers": (GridAffinity(suppression=4), partial(Walkers, width=2.2), seeds),
     }
-    for name, formulation in models.items():
-        formulation.solve(Crossings(frames=30).detections(), threads=1)  # loads the kernels
-        model = formulation.build(Crossings().detections())
-        started, wall = time.process_time(), time.perf_counter()
-        fast = model.solve(threads=1)
-        own, wall = time.process_time() - started, time.perf_counter() - wall
-        program = model.program
-        started = time.process_time()
-        # HiGHS's own limit keeps it in this process, whose CPU time is what is compared.
-        full = ft.solve(program, "highs", threads=1, native={"time_limit": 20 * wall})
-        other = time.process_time() - started
-        done = full.status is ft.Status.OPTIMAL
-        print(
-            f"{name}: {program.n_columns:,} variables, {program.n_rows:,} rows; "
-            f"auto {own:.2f} s ({fast.status}, {fast.objective:.4f}), "
-            f"HiGHS {other:.1f} s ({full.status}, {full.objective}): "
-            f"{'' if done else 'over '}{other / own:.0f} times",
-            flush=True,
-        )
-        agree = not done or bool(np.isclose(full.objective or 0, fast.objective or 0))
-        met &= fast.status is ft.Status.OPTIMAL and agree and other / own >= LEAST_SPEEDUP
+    met = True
+    for name, (formulation, scene, count) in cases.items():
+        formulation.solve(scene(frames=30, seed=100).detections(), threads=1)  # loads the kernels
+        models = (formulation.build(scene(seed=seed).detections()) for seed in range(count))
+        table = pd.DataFrame(map(timed, models)).rename_axis("seed")
+        print(f"\n{name}: CPU seconds; median ratio {table['ratio'].median():.0f}")
+        print(table.round(2).to_string(), flush=True)
+        met &= scene is not Crossings or bool(table["ratio"].min() >= LEAST_SPEEDUP)
     return met
 
 
@@ -163,9 +169,12 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help="speed, windows, cues, walkers")
     parser.add_argument("--seeds", type=int, default=8)
     arguments = parser.parse_args()
-    parts: dict[str, Callable[[], bool]] = {"speed": speed, "windows": windows}
-    parts["cues"] = lambda: cues(arguments.seeds)
-    parts["walkers"] = lambda: walkers(arguments.seeds)
+    parts: dict[str, Callable[[], bool]] = {
+        "speed": partial(speed, arguments.seeds),
+        "windows": windows,
+        "cues": partial(cues, arguments.seeds),
+        "walkers": partial(walkers, arguments.seeds),
+    }
     if arguments.seeds < 1:
         parser.error("--seeds must be at least 1")
     if unknown := set(arguments.parts) - set(parts):

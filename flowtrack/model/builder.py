@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from flowtrack.arrays import Floats, as_finite, combined, distinct, frozen, uniform
 from flowtrack.errors import FlowtrackError, ModelError, unknown_name
@@ -147,9 +148,10 @@ def _row_block(
 
 
 def _matrix(expression: Expression, variables: Sequence[Variables]) -> csr_array:
-    parts = expression._parts
-    pieces = [
-        cleaned(parts[block]) if block in parts else csr_array((len(expression), block.size))
-        for block in variables
-    ]
-    return hstack(pieces, format="csr")
+    starts = np.cumsum([0, *(block.size for block in variables)])
+    shape, pieces = (len(expression), int(starts[-1])), []
+    for block, start in zip(variables, starts, strict=False):
+        if block in expression._parts:
+            part = cleaned(expression._parts[block])
+            pieces.append(csr_array((part.data, part.indices + start, part.indptr), shape))
+    return reduce(add, pieces) if pieces else csr_array(shape)

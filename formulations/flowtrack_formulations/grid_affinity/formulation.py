@@ -2,12 +2,12 @@
 
 import logging
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from threading import get_ident
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -58,6 +58,14 @@ class GridAffinity(ft.Formulation):
 
     The input's `histogram` and `orientation` are used if it has them.
     """
+
+    notation: ClassVar[Mapping[str, str]] = {
+        r"A_c(i, j), \lambda_c": "the affinity of nodes i and j by cue c, and that cue's weight",
+        "a_c, b_c": "the cue's same_distances and other_distances",
+        "[z]_0^1": "z, clipped to lie between 0 and 1",
+        r"l_i, \sigma": "the position of node i, and position_sigma",
+        "p_i": "the probability that a person is on node i",
+    }
 
     weighting: Literal["relative", "plain"] = parameter(
         "relative", "each cue against what is usual in the input, or the paper's Eq. 7"

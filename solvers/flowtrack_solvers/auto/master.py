@@ -8,13 +8,16 @@ from scipy.sparse import eye_array, hstack
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Bools, Floats, Ints
-from flowtrack_solvers.auto.lagrangian import Lagrangian
+from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
 from flowtrack_solvers.auto.restriction import Restriction
 from flowtrack_solvers.highs import pass_model, run_until_interrupted
 
 _Basis = highspy.HighsBasisStatus
 _LOWER, _BASIC, _UPPER = range(3)
 _STATUS = np.array([_Basis.kLower, _Basis.kBasic, _Basis.kUpper], dtype=object)
+# What it costs to move a price by 1. Most prices of a degenerate LP could be anywhere in their box;
+# this keeps them where the oracle has found them good, at the cost of that much error in a row.
+_PULL = 1e-4
 
 
 class Answer(NamedTuple):
@@ -25,23 +28,28 @@ class Answer(NamedTuple):
 
 
 class Master:
-    """The relaxation of a growing restriction, with its duals held in a box."""
+    """The relaxation of a growing restriction, with its duals held near the best prices so far."""
 
     def __init__(self, model: Lagrangian) -> None:
         self._model = model
-        self._columns = np.full(model.problem.n_columns + 2 * len(model.lower), _LOWER, np.int8)
+        self._columns = np.full(model.problem.n_columns + 3 * len(model.lower), _LOWER, np.int8)
         self._row_keys, self._rows = np.arange(0), np.arange(0)
 
     def solve(
-        self, columns: Ints, rows: Ints, centre: Floats, width: float, time_limit: float | None
+        self, columns: Ints, rows: Ints, best: Relaxed, width: float, time_limit: float | None
     ) -> Answer | None:
-        """The optimum with prices within `centre ± width`; None if there is none in time."""
+        """The optimum with prices within `width` of the `best`; None if there is none in time."""
         model, restriction = self._model, Restriction(self._model, columns, rows)
-        program = _boxed(restriction.program, centre[rows], width)
+        centre = best.prices[rows]
+        program = _boxed(restriction.program, _reduced_costs(restriction, best), centre, width)
         n = restriction.program.n_columns
-        slacks = model.problem.n_columns + np.append(rows, len(model.lower) + rows)
+        slacks = model.problem.n_columns + len(model.lower) * np.arange(3)[:, None] + rows
         keys = np.append(restriction.columns, slacks)
         variable = np.append(restriction.variable, np.arange(n, program.n_columns))
+        if not self._rows.size:  # the basis whose duals are the centre
+            self._columns[slacks[2, centre != 0]] = _BASIC
+            self._row_keys = rows[centre != 0]
+            self._rows = np.where(centre[centre != 0] < 0, _UPPER, _LOWER)
 
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
@@ -61,10 +69,12 @@ class Master:
         self._columns[keys] = _status(basic[: len(values)], values, program.upper)[variable]
         self._row_keys = restriction.row_keys
         self._rows = _status(basic[::-1][: len(duals)], program.matrix @ values, program.row_upper)
-        prices = np.zeros(len(centre))
+        prices = np.zeros(len(model.lower))
         prices[rows] = duals[len(duals) - len(rows) :]
-        x = restriction.expanded(values[:n])
-        return Answer(x, program.objective(values), prices, bool(values[n:].any()))
+        x, whole = values[:n], np.rint(values[:n])
+        x = restriction.expanded(np.where(np.abs(x - whole) < 100 * _PULL, whole, x))
+        objective = program.objective(values) + _PULL * np.abs(prices[rows] - centre).sum()
+        return Answer(x, objective, prices, bool(values[n : n + 2 * len(rows)].any()))
 
     def _carried_basis(self, program: ft.LinearProgram, columns: Array, row_keys: Ints) -> Any:
         # A new row that cuts a basic stretch in two has gained a basic variable already.
@@ -84,16 +94,28 @@ def _status(basic: Bools, value: Floats, upper: Floats) -> Ints:
     return np.where(basic, _BASIC, np.where(value >= upper - 1e-9, _UPPER, _LOWER))
 
 
-def _boxed(program: ft.LinearProgram, centre: Floats, width: float) -> ft.LinearProgram:
-    """`program` with slack on its last rows, priced to keep their duals within `centre ± width`."""
+def _reduced_costs(restriction: Restriction, best: Relaxed) -> Floats:
+    """The costs less the oracle's potentials: the same for any flow, but duals of 0 suit them."""
+    keys = restriction.row_keys - len(best.prices)
+    potentials = np.concatenate([np.asarray(result.duals)[:-1] for result in best.results])
+    return restriction.program.reduced_costs(np.where(keys >= 0, potentials[keys.clip(0)], 0))
+
+
+def _boxed(
+    program: ft.LinearProgram, cost: Floats, centre: Floats, width: float
+) -> ft.LinearProgram:
+    """`program` at `cost`, with slack on its last rows that holds their duals near `centre`.
+
+    Two slacks of a row keep its dual within `width`, and a third, tiny one pulls it to the centre.
+    """
     n = len(centre)
     slack = eye_array(program.n_rows, n, k=n - program.n_rows, format="csr")
     return ft.LinearProgram(
-        np.concatenate([program.cost, width + centre, width - centre]),
-        hstack([program.matrix, slack, -slack], format="csr"),
+        np.concatenate([cost, width + centre, width - centre, centre]),
+        hstack([program.matrix, slack, -slack, slack], format="csr"),
         row_lower=program.row_lower,
         row_upper=program.row_upper,
-        lower=np.append(program.lower, np.zeros(2 * n)),
-        upper=np.append(program.upper, np.full(2 * n, np.inf)),
+        lower=np.append(program.lower, np.repeat([0, 0, -_PULL], n)),
+        upper=np.append(program.upper, np.repeat([np.inf, np.inf, _PULL], n)),
         offset=program.offset,
     )

@@ -2,13 +2,15 @@
 
 A small LP holds the columns that the oracle has used and the side rows that were ever broken. Its
 duals are the next prices. They are kept in a box around the best prices so far, since unchecked
-they swing between extremes and the oracle answers with useless tracks.
+they swing between extremes and the oracle answers with useless tracks. Where nodes
+exclude each other, `annealing` gives the first prices.
 """
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Bools, Ints, distinct
+from flowtrack_solvers.auto.annealing import annealed_prices
 from flowtrack_solvers.auto.budget import Budget
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
 from flowtrack_solvers.auto.master import Master
@@ -18,6 +20,7 @@ from flowtrack_solvers.auto.regret import Regrets, detours
 _MOST_ROUNDS = 100
 _TIME_SHARE = 0.5  # the rest is for finding solutions
 _NEAR_SHARE = 0.5  # nodes taken in near each answer of the oracle, per node that it uses
+_GUESS_ERROR = 0.5  # in first widths: the regret that the optimum may have at annealed prices
 _FEW_COLUMNS = 1000
 _CROWDED = 0.1  # if tracks use this share of the nodes, nearly everything is near them
 
@@ -28,16 +31,18 @@ def best_prices(
     """The relaxation with the highest bound found, and all columns that were tried."""
     reserve = budget.reserve(_TIME_SHARE)
     tried, stated = (np.zeros(size, dtype=bool) for size in model.matrix.shape[::-1])
+    master, width, ceiling = Master(model), _first_width(model, best), _highest_cost(model.problem)
+    if start := _head_start(model, best, _GUESS_ERROR * width, budget):
+        best, near = start
+        record.prove(best.bound)
+        tried[near], stated[best.prices != 0] = True, True
     stated[model.most_broken(best.x)] = True
     tried[model.in_networks(best.x.index)] = True
-    master, width, ceiling = Master(model), _first_width(model, best), _highest_cost(model.problem)
     for _ in range(_MOST_ROUNDS):
         if record.is_closed or budget.left <= reserve:
             break
         rows = model.with_neighbours(np.flatnonzero(stated))
-        lp = master.solve(
-            np.flatnonzero(tried), rows, best.prices, width, budget.limit(_TIME_SHARE)
-        )
+        lp = master.solve(np.flatnonzero(tried), rows, best, width, budget.limit(_TIME_SHARE))
         if lp is None:
             break
         record.offer(lp.x)
@@ -49,19 +54,32 @@ def best_prices(
             continue
         record.offer(trial.x)
         record.prove(np.inf if trial.bound > ceiling else trial.bound)
-        broken = model.broken(lp.x)
-        if trial.bound > best.bound:
-            if lp.at_the_box and trial.bound - best.bound > (lp.objective - best.bound) / 2:
-                width *= 2
+        broken, gain = model.broken(lp.x) & ~stated, trial.bound - best.bound
+        held_back = lp.at_the_box and gain > max(lp.objective - best.bound, 0) / 2
+        if gain > 0:
             best = trial
-        if not broken.any() and lp.objective - best.bound <= budget.stricter().tolerance(
-            best.bound
-        ):
+        left = lp.objective - best.bound
+        if held_back:
+            width *= 2
+        elif not broken.any() and left <= budget.stricter().tolerance(best.bound):
             break
         stated |= broken
         stated[model.most_broken(trial.x)] = True
         _take_in(model, trial, tried)
     return best, np.flatnonzero(tried)
+
+
+def _head_start(
+    model: Lagrangian, free: Relaxed, allowance: float, budget: Budget
+) -> tuple[Relaxed, Ints] | None:
+    """The relaxation at annealed prices, and the columns within that regret, if they are of use."""
+    if (prices := annealed_prices(model, free)) is None:
+        return None
+    trial = model.relaxed(prices, budget.limit())
+    if not isinstance(trial, Relaxed) or trial.bound <= free.bound:
+        return None
+    near = Regrets(model, trial).columns(allowance)
+    return None if _dwarfs(near, free.x.index, 10) else (trial, near)
 
 
 def _take_in(model: Lagrangian, trial: Relaxed, tried: Bools) -> None:

@@ -5,6 +5,7 @@ import math
 from time import monotonic
 
 import flowtrack as ft
+from flowtrack.problem import beyond
 from flowtrack_solvers.auto.budget import Budget
 
 _log = logging.getLogger("flowtrack")
@@ -31,9 +32,16 @@ class Record:
             return
         x = x.rounded()
         objective = self._problem.objective(x)
-        if objective < self.objective and self._problem.violation(x) is None:
+        if objective < self.objective and self._is_feasible(x):
             self.x, self.objective = x, objective
             self._report()
+
+    def _is_feasible(self, x: ft.SparseVector) -> bool:
+        # Most offers break a side row, and putting that in words takes longer than finding it.
+        for rows in self._problem.side_rows:
+            if beyond(x.times(rows.matrix), rows.lower, rows.upper).any():
+                return False
+        return self._problem.violation(x) is None
 
     def prove(self, bound: float) -> None:
         """Take note of a bound that is valid for the whole model."""
