@@ -28,14 +28,14 @@ POOR_TRACKLETS = Tracklets(
     score_weight=1,
     detection_cost=0,
     link_cost=0,
-    motion_cost=0.05,
-    spread_cost=0,
-    size_cost=3,
+    motion_weight=0.05,
+    spread_weight=0,
+    size_weight=3,
     gap_cost=5,
     entry_cost=0.5,
     exit_cost=0.5,
 )
-POOR_FLOW = MinCostFlow(link_cost=20, gap_cost=5, entry_cost=0.1, exit_cost=0.1)
+POOR_FLOW = MinCostFlow(link_weight=20, gap_cost=5, entry_cost=0.1, exit_cost=0.1)
 
 
 def load(folder: str, file: str) -> Sequences:

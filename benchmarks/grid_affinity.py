@@ -58,7 +58,7 @@ def scored(solution: ft.Solution, scene: Crossings | Walkers) -> dict[str, float
 
 def cues(seeds: int) -> bool:
     """Clothes do not change a scene's scores, so a model without appearance is solved once."""
-    berclaz = Berclaz(entry_cost=5, exit_cost=5) + ft.SpatialExclusion(3)
+    berclaz = Berclaz(entry_cost=5, exit_cost=5) + ft.SpatialExclusion(min_distance=3)
     models: list[tuple[str, str, ft.Formulation]] = [
         ("any", "Berclaz + suppression", berclaz),
         ("any", "position", DEFAULT.replace(appearance_weight=0, orientation_weight=0)),

@@ -38,13 +38,15 @@ def left_half(frames: int, seed: int) -> ft.Model:
 
 def exclusion(iou: float) -> ft.Model:
     (path,) = Path(os.environ["FLOWTRACK_DATA"]).glob("mot17/MOT17-04*/**/det_yolox.txt")
-    return (MinCostFlow() + ft.SpatialExclusion(iou=iou)).build(ft.read(path))
+    return (MinCostFlow() + ft.SpatialExclusion(max_iou=iou)).build(ft.read(path))
 
 
 def measure(workload: str, arguments: list, solver: str, options: dict) -> dict:
     make = {"left_half": left_half, "exclusion": exclusion}[workload]
     left_half(8, 1).solve(solver)  # loads the libraries and the kernels
-    (MinCostFlow() + ft.SpatialExclusion(distance=9)).solve(ft.Scene(frames=5).detections(), solver)
+    (MinCostFlow() + ft.SpatialExclusion(min_distance=9)).solve(
+        ft.Scene(frames=5).detections(), solver
+    )
     model = make(*arguments)
     solution = model.solve(solver, **options)
     assert solution.solver != "ksp", "the side rows do not bind"

@@ -1,8 +1,10 @@
 from .analysis.compare import compare
 from .analysis.conflict import Conflict
-from .analysis.unimodular.verify import verify_unimodularity
+from .analysis.relaxation import Relaxation
+from .analysis.terms import TermVerdict, Verdict
+from .analysis.unimodular.verify import verify_unimodular
 from .analysis.unimodularity import UnimodularityReport, check_unimodular
-from .analysis.validation import Validation
+from .analysis.validation import Validation, ValidationCheck
 from .config import read_config, write_config
 from .data import Detections, Grid, OccupancyMap, Tracks
 from .errors import (
@@ -33,6 +35,7 @@ from .model import (
     Solution,
     Term,
 )
+from .model.printing import Page
 from .model.terms import (
     AccelerationCost,
     Capacity,
@@ -55,6 +58,7 @@ from .model.terms import (
     TurningCost,
     ZoneCapacity,
 )
+from .model.terms.where import Where
 from .parameters import parameter
 from .plot import (
     animate_tracks,
@@ -66,6 +70,7 @@ from .plot import (
     plot_occupancy,
     plot_tracks,
 )
+from .plot.animation import Animation
 from .problem import (
     FlowNetwork,
     LinearProgram,
@@ -85,6 +90,7 @@ from .windows import TrackStream, Windows
 
 __all__ = [
     "AccelerationCost",
+    "Animation",
     "Capacity",
     "Conflict",
     "Conservation",
@@ -119,9 +125,11 @@ __all__ = [
     "ObjectsPerFrame",
     "OccupancyMap",
     "Options",
+    "Page",
     "Pin",
     "Pipeline",
     "Problem",
+    "Relaxation",
     "Result",
     "Rows",
     "Scene",
@@ -133,6 +141,7 @@ __all__ = [
     "SpatialExclusion",
     "Status",
     "Term",
+    "TermVerdict",
     "TooLargeError",
     "TrackCount",
     "TrackStream",
@@ -142,6 +151,9 @@ __all__ = [
     "UnknownNameError",
     "UnsupportedModelError",
     "Validation",
+    "ValidationCheck",
+    "Verdict",
+    "Where",
     "Windows",
     "ZoneCapacity",
     "animate_tracks",
@@ -165,7 +177,7 @@ __all__ = [
     "read_tracks",
     "solve",
     "solver_names",
-    "verify_unimodularity",
+    "verify_unimodular",
     "write",
     "write_config",
 ]

@@ -15,9 +15,10 @@ __all__ = [
     "as_finite",
     "as_floats",
     "as_integers",
+    "compact",
     "concatenated_ranges",
-    "distinct",
     "frozen",
+    "ranks",
     "require",
 ]
 
@@ -83,14 +84,14 @@ def is_uniform(values: Array) -> bool:
     return values.size > 0 and not any(values.strides)
 
 
-def distinct(values: Floats) -> Floats:
+def compact(values: Floats) -> Floats:
     """`values`, or its one number if it is uniform: the same in any broadcast, and cheaper."""
     return values[:1] if is_uniform(values) else values
 
 
 def combined(operation: np.ufunc, first: Floats, second: Floats) -> Floats:
     """`operation` on two arrays of one length. The result is uniform if both are."""
-    result = operation(distinct(first), distinct(second))
+    result = operation(compact(first), compact(second))
     return frozen(result) if result.size > 1 else np.broadcast_to(result, first.shape)
 
 
@@ -99,3 +100,11 @@ def concatenated_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
     length = stop - start
     owner = np.repeat(np.arange(len(start)), length)
     return np.arange(len(owner)) + (start - np.cumsum(length) + length)[owner], owner
+
+
+def ranks(group: Ints, key: Array | None = None) -> Ints:
+    """The place of each entry within its group, from 0: by `key`, and then as they come."""
+    order = np.lexsort((group,) if key is None else (key, group))
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order)) - group[order].searchsorted(group[order])
+    return rank

@@ -11,7 +11,7 @@ from flowtrack.errors import InputError
 from flowtrack.graph.candidates import overlapping_links
 from flowtrack.graph.nodes import nearest_distances
 
-__all__ = ["ScoreScale", "calibrate", "probabilities", "score_scale"]
+__all__ = ["ScoreScale", "probabilities", "score_scale"]
 
 ScoreScale = Literal["auto", "probability", "calibrate", "blend", "ignore"]
 
@@ -30,26 +30,26 @@ def score_scale(score: Floats | None) -> ScoreScale:
     return "probability" if score.min() >= 0 and score.max() <= 1 else "calibrate"
 
 
-def probabilities(nodes: Mapping[str, Array], scale: ScoreScale = "auto") -> Floats:
+def probabilities(nodes: Mapping[str, Array], scores: ScoreScale = "auto") -> Floats:
     """The probability that each of the `detection_nodes` is an object.
 
     Args:
-        scale: "probability" takes the scores as they are, "calibrate" estimates what they mean,
+        scores: "probability" takes the scores as they are, "calibrate" estimates what they mean,
             "blend" stretches scores in [0, 1] so that the best are 1 and moves them towards that
             estimate, and "ignore" gives every node 0.95. "auto" ignores absent or constant
             scores, takes those in [0, 1] as they are, and calibrates the others.
     """
-    if scale == "auto":
-        scale = score_scale(nodes.get("score"))
-    if scale == "ignore":
+    if scores == "auto":
+        scores = score_scale(nodes.get("score"))
+    if scores == "ignore":
         return np.full(len(nodes["frame"]), _UNSCORED)
     if "score" not in nodes:
-        raise InputError(f"scores is {scale!r}, but the detections have no scores")
+        raise InputError(f"scores is {scores!r}, but the detections have no scores")
     score = nodes["score"]
-    if scale == "calibrate":
+    if scores == "calibrate":
         return calibrate(score, _persistence(nodes))
     require((score >= 0) & (score <= 1), score, "score", "in [0, 1] to be a probability")
-    if scale == "probability" or not score.any():
+    if scores == "probability" or not score.any():
         return score
     stretched = np.minimum(score / np.quantile(score[score > 0], _TOP), 1)
     estimate = calibrate(score, _persistence(nodes))

@@ -46,11 +46,11 @@ def write_config(formulation: Formulation, path: PathLike) -> None:
     if name not in plugin_names("formulation") or formulation_class(name) is not type(formulation):
         kind = type(formulation).__name__
         raise InputError(f"cannot write {path}: {kind} is not a registered formulation")
-    if added := getattr(formulation, "_added", ()):
+    if added := formulation.added_terms:
         names = ", ".join(repr(term.name) for term in added)
         raise InputError(f"cannot write {path}: a configuration cannot hold the added term {names}")
     lines = [f"version = {_VERSION}", f'formulation = "{name}"']
-    if dropped := getattr(formulation, "_dropped", ()):
+    if dropped := formulation.dropped_names:
         lines.append(f"without = {_as_toml(dropped, 'without')}")
     lines += ["", "[parameters]"]
     for item in public_fields(formulation):

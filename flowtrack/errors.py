@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+__all__ = ["needs_extra", "unknown_name"]  # the classes are in `flowtrack`
+
 
 class FlowtrackError(Exception):
     """The base of every error whose message is meant for the user."""

@@ -14,7 +14,7 @@ from flowtrack.data import Detections, Grid, OccupancyMap, Tracks
 from flowtrack.data.detections import BOX_COLUMNS
 from flowtrack.data.tracks import NO_ROW
 from flowtrack.errors import InputError
-from flowtrack.graph import GridGraph
+from flowtrack.graph import access_cells
 from flowtrack.parameters import check_values, parameter
 
 _WALKS, _MISSES, _DETECTOR, _MAP = range(4)  # independent streams of random numbers
@@ -108,9 +108,8 @@ class Scene:
 
     @cached_property
     def _doors(self) -> Floats:
-        floor = OccupancyMap(np.zeros((2, self.height, self.width)))
-        exits = GridGraph(floor, radius=0, access=self.access).exits
-        return np.column_stack(floor.grid.centres(exits[exits < floor.grid.n_cells])).astype(float)
+        grid = Grid(self.height, self.width)
+        return np.column_stack(grid.centres(access_cells(grid, self.access))).astype(float)
 
     def _legs(self, count: int, per_visit: int | None) -> tuple[Floats, Floats, Ints, Bools]:
         """For each of the places that one person after another fills, `count` straight walks.

@@ -12,7 +12,7 @@ from flowtrack_formulations import Berclaz, MinCostFlow, Tracklets
 
 pytest.importorskip("trackeval")
 
-POOR = MinCostFlow(link_cost=30, gap_cost=10, entry_cost=0, exit_cost=0, max_distance=1.5)
+POOR = MinCostFlow(link_weight=30, gap_cost=10, entry_cost=0, exit_cost=0, max_distance=1.5)
 SEEN, UNSEEN = (ft.Scene(frames=40, people=4, misses=0.15, clutter=2, seed=s) for s in (1, 2))
 
 
@@ -80,7 +80,7 @@ def test_a_pipeline_is_fitted_and_unused_weights_stay():
     poor = Tracklets(frame_rate=10, detection_cost=900)
     fitted = ft.fit(poor, scene.detections(), scene.truth(), trials=16)
     assert hota(poor, scene) < hota(Tracklets(frame_rate=10), scene) - 1 < hota(fitted, scene)
-    assert fitted.appearance_cost == poor.appearance_cost
+    assert fitted.appearance_weight == poor.appearance_weight
 
 
 def test_the_quick_score_by_hand():

@@ -54,7 +54,7 @@ def grid_with_ghosts() -> ft.Model:
 def points_of_equal_costs() -> ft.Model:
     found = Scene(people=100, clutter=20, frames=100).detections()
     alike = ft.Detections(found.frame, points=found.points, score=np.full(len(found), 0.9))
-    return MinCostFlow(max_distance=1.0, link_cost=0, gap_cost=0).build(alike)
+    return MinCostFlow(max_distance=1.0, link_weight=0, gap_cost=0).build(alike)
 
 
 ROOM = Scene(frames=1500, people=4, access=DOORS)

@@ -20,7 +20,7 @@ _log = logging.getLogger("flowtrack")
 _SAME_COST = 1e-6
 _SECONDS = ["build_seconds", "handover_seconds", "solve_seconds"]
 _NUMBERS = ["objective", "bound", "gap", "fractional_share", *_SECONDS, "seconds"]
-_COLUMNS = ["solver", "status", *_NUMBERS[:4], "agrees", *_NUMBERS[4:], "backend", "note"]
+_COLUMNS = ["solver", "status", *_NUMBERS[:4], "agrees", *_NUMBERS[4:], "backend", "notes"]
 
 
 def compare(
@@ -33,7 +33,7 @@ def compare(
     """Solve `model` with each solver, and return one row for each.
 
     A solver that gives no result has the status "missing", "unsupported" or "failed", and the
-    reason as its `note`. `agrees` says whether a solver reached the best objective that any did.
+    reason as its `notes`. `agrees` says whether a solver reached the best objective that any did.
     A solver that proves no bound has its `gap` measured against the best bound of the others.
 
     Args:
@@ -89,7 +89,7 @@ def _row(model: Model, solver: str | Solver, trial: Trial) -> dict[str, Any]:
         "solver": name,
         "status": trial.status,
         "backend": "",
-        "note": trial.note,
+        "notes": trial.note,
     }
     if (result := trial.result) is None:
         return row

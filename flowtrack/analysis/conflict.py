@@ -22,7 +22,7 @@ def find_conflict(
     """`Model.conflict`, for a model or any of the forms that a solver takes."""
     subject, deadline = require_subject(model), Deadline(time_limit)
     if isinstance(subject, Problem):
-        program = subject.make_program(bounds_as_rows=True)
+        program = subject._make_program(bounds_as_rows=True)
         stated = [rows in subject.bounds + subject.side_rows for rows in program.rows.blocks]
     else:
         program = subject.program if isinstance(subject, FlowNetwork) else subject
@@ -73,7 +73,12 @@ class Conflict(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The conflict as plain values for JSON."""
         flags = {"minimal": self.minimal, "integer_only": self.integer_only, "note": self.note}
-        return {"terms": self.terms, "rows": self.describe(), **flags}
+        return {
+            "terms": self.terms,
+            "rows": self.rows.tolist(),
+            "row_names": self.describe(),
+            **flags,
+        }
 
     def _groups(self) -> list[tuple[Block, int, Ints]]:
         groups = [

@@ -16,25 +16,25 @@ class Relaxation:
     Attributes:
         lp_objective: None unless the LP was solved to optimality.
         ilp_objective: The best integer solution found; `ilp_status` says if it is optimal.
-        nonzero: How many integer variables are not 0 in the LP's optimum.
-        fractional: How many of those are not whole.
+        n_nonzero: How many integer variables are not 0 in the LP's optimum.
+        n_fractional: How many of those are not whole.
     """
 
     lp_status: Status
     lp_objective: float | None
     ilp_status: Status
     ilp_objective: float | None
-    nonzero: int
-    fractional: int
+    n_nonzero: int
+    n_fractional: int
 
     @property
     def integral(self) -> bool | None:
         """Whether the LP optimum that was found is whole. None if none was found."""
-        return None if self.lp_objective is None else not self.fractional
+        return None if self.lp_objective is None else not self.n_fractional
 
     @property
     def fractional_share(self) -> float | None:
-        return None if self.lp_objective is None else self.fractional / max(self.nonzero, 1)
+        return None if self.lp_objective is None else self.n_fractional / max(self.n_nonzero, 1)
 
     @property
     def gap(self) -> float | None:

@@ -36,12 +36,12 @@ class TermVerdict:
 
     verdict: Verdict
     role: str
-    rows: int
+    n_rows: int
     violation: Violation | None = None
 
     def __str__(self) -> str:
         nouns = {"network": "network row", "bounds": "bound", "side rows": "side row"}
-        return counted(self.rows, nouns[self.role])
+        return counted(self.n_rows, nouns[self.role])
 
 
 def side_mask(subject: Subject, program: LinearProgram) -> Bools:
@@ -80,7 +80,7 @@ def judge_terms(
     terms = {name: TermVerdict(network, "network", len(rows[name]), violation) for name in names}
     for block in subject.bounds if isinstance(subject, Problem) else ():
         if block.name not in names:
-            before = terms[block.name].rows if block.name in terms else 0
+            before = terms[block.name].n_rows if block.name in terms else 0
             terms[block.name] = TermVerdict(Verdict.YES, "bounds", before + block.size)
     for done, name in enumerate(side_terms):
         kept = ~side

@@ -20,7 +20,7 @@ from flowtrack.analysis.terms import (
 )
 from flowtrack.analysis.unimodular.evidence import Certificate, Violation
 from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
-from flowtrack.analysis.unimodular.verify import verify_unimodularity
+from flowtrack.analysis.unimodular.verify import verify_unimodular
 from flowtrack.analysis.wording import (
     certificate_section,
     objective_section,
@@ -32,7 +32,7 @@ from flowtrack.problem import Block, LinearProgram, Names, Solver, Status, get_s
 
 
 def check_unimodular(
-    model: Any, *, time_limit: float | None = 60.0, solver: str | Solver | None = "auto"
+    model: Any, solver: str | Solver | None = "auto", *, time_limit: float | None = 60.0
 ) -> "UnimodularityReport":
     """Decide whether the matrix of a model, or a dense or sparse matrix, is totally unimodular.
 
@@ -101,7 +101,7 @@ class UnimodularityReport(Displayed):
 
     def verify(self) -> bool:
         """Check the evidence again. False if there is none."""
-        return self.evidence is not None and verify_unimodularity(self.matrix, self.evidence)
+        return self.evidence is not None and verify_unimodular(self.matrix, self.evidence)
 
     @cached_property
     def fractional_bound(self) -> str | None:
@@ -204,7 +204,7 @@ class UnimodularityReport(Displayed):
             return "The model has no solution, not even a fractional one."
         if relaxation and relaxation.integral:
             return "The LP is exact for these costs, but that is not proven for others."
-        if relaxation and relaxation.fractional:
+        if relaxation and relaxation.n_fractional:
             return "The LP's optimum is fractional: solve the ILP."
         return "The LP is not proven exact."
 

@@ -11,7 +11,7 @@ _TOLERANCE = 1e-6  # relative
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-class Check(NamedTuple):
+class ValidationCheck(NamedTuple):
     """`passed` is None if the check could not be completed."""
 
     name: str
@@ -30,7 +30,7 @@ class Validation(Displayed):
     lp: Result
     ilp: Result
     potential_bound: float | None
-    checks: tuple[Check, ...]
+    checks: tuple[ValidationCheck, ...]
 
     @property
     def verdict(self) -> str:
@@ -101,32 +101,36 @@ def _refutes(result: Result, other: Result) -> bool:
     return other.status is Status.INFEASIBLE or _exceeds(other.bound, result.objective)
 
 
-def _equal(name: str, fast: Result, other: Result) -> Check:
+def _equal(name: str, fast: Result, other: Result) -> ValidationCheck:
     detail = f"{_outcome(fast)} against {_outcome(other)}"
     beaten = fast.status is Status.FEASIBLE and _exceeds(fast.objective, other.objective)
     if beaten or _refutes(fast, other) or _refutes(other, fast):
-        return Check(name, False, detail)
+        return ValidationCheck(name, False, detail)
     if fast.status is Status.FEASIBLE and other.status is Status.OPTIMAL:
-        return Check(name, True, f"{number(fast.objective)} against {_outcome(other)}")
+        return ValidationCheck(name, True, f"{number(fast.objective)} against {_outcome(other)}")
     if fast.status in _SETTLED and other.status in _SETTLED:
         differ = _exceeds(fast.objective, other.objective)
-        return Check(name, fast.status is other.status and not differ, detail)
-    return Check(name, None, detail)
+        return ValidationCheck(name, fast.status is other.status and not differ, detail)
+    return ValidationCheck(name, None, detail)
 
 
-def _not_below(fast: Result, lp: Result) -> Check:
+def _not_below(fast: Result, lp: Result) -> ValidationCheck:
     passed = False if _refutes(fast, lp) else True if lp.status in _SETTLED else None
-    return Check("fast path is not below LP", passed, f"{_outcome(fast)} against {_outcome(lp)}")
+    return ValidationCheck(
+        "fast path is not below LP", passed, f"{_outcome(fast)} against {_outcome(lp)}"
+    )
 
 
-def _potentials(network: FlowNetwork, fast: Result, objective: float) -> tuple[float | None, Check]:
+def _potentials(
+    network: FlowNetwork, fast: Result, objective: float
+) -> tuple[float | None, ValidationCheck]:
     from flowtrack.problem.certificate import dual_bound
 
     name = "node potentials prove optimality"
     if fast.duals is None:
-        return None, Check(name, None, f"{fast.solver} gives no potentials")
+        return None, ValidationCheck(name, None, f"{fast.solver} gives no potentials")
     bound = dual_bound(network, fast.duals)
     passed: bool | None = not _exceeds(objective, bound)
     if not passed and fast.status is Status.LIMIT_WITH_SOLUTION:
         passed = None
-    return bound, Check(name, passed, f"no flow costs less than {number(bound)}")
+    return bound, ValidationCheck(name, passed, f"no flow costs less than {number(bound)}")

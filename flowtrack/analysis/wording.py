@@ -6,9 +6,9 @@ from flowtrack.analysis.display import Section, counted, number
 from flowtrack.analysis.relaxation import Relaxation
 from flowtrack.analysis.terms import TermVerdict, Verdict
 from flowtrack.analysis.unimodular.evidence import (
-    Block,
     Certificate,
     NetworkTree,
+    ProvenBlock,
     TwoColouring,
     Violation,
 )
@@ -32,7 +32,7 @@ def certificate_section(certificate: Certificate, height: int) -> Section:
     return Section("Certificate, verified in exact arithmetic:", table)
 
 
-def _method(block: Block) -> str:
+def _method(block: ProvenBlock) -> str:
     if isinstance(block.proof, TwoColouring):
         return f"two-colouring of the {'columns' if block.transposed else 'rows'}"
     if isinstance(block.proof, NetworkTree):
@@ -65,8 +65,10 @@ def optimum_row(relaxation: Relaxation | None) -> tuple[str, str]:
         if relaxation.lp_status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return "none", f"the LP is {relaxation.lp_status}"
         return "unknown", f"the LP ended as {relaxation.lp_status}"
-    flows = counted(relaxation.nonzero, "non-zero flow")
-    detail = f"{relaxation.fractional:,} of {flows} fractional ({relaxation.fractional_share:.1%})"
+    flows = counted(relaxation.n_nonzero, "non-zero flow")
+    detail = (
+        f"{relaxation.n_fractional:,} of {flows} fractional ({relaxation.fractional_share:.1%})"
+    )
     return "yes" if relaxation.integral else "no", detail
 
 

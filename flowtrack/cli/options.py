@@ -47,6 +47,9 @@ SolverName = Annotated[
 TimeLimit = Annotated[
     float | None, Option("--time-limit", metavar="S", help="Stop solving after S seconds.")
 ]
+Gap = Annotated[float | None, Option(metavar="G", help="Stop within this share of the optimum.")]
+Threads = Annotated[int | None, Option(metavar="N", help="The most threads for a solver.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the solver's own log.")]
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Solve in parallel, in N local processes.")
 ]

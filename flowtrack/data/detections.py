@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, frozen, require
-from flowtrack.data.columns import Observations, Roles, observations
+from flowtrack.data.columns import Observations
 from flowtrack.data.frames import frame_span
-from flowtrack.data.table import Table
 from flowtrack.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 POINT_COLUMNS = ("x", "y", "z")
 BOX_COLUMNS = ("left", "top", "width", "height")
@@ -70,21 +69,6 @@ class Detections:
                 raise InputError(
                     f"attribute {name!r} has shape {values.shape}, for {len(self)} detections"
                 )
-
-    @classmethod
-    def from_dataframe(
-        cls,
-        table: pd.DataFrame | Mapping[str, ArrayLike],
-        *,
-        columns: Mapping[str, str] | None = None,
-    ) -> Detections:
-        """Detections from columns with their usual names. Other columns become attributes.
-
-        Args:
-            table: A DataFrame, or a mapping from names to arrays.
-            columns: The column for each role whose name is unusual, as in `{"frame": "image"}`.
-        """
-        return detections_from(observations(Roles(Table.from_columns(table), columns)))
 
     def _numbers(self, values: ArrayLike, name: str, row_shapes: list[tuple[int, ...]]) -> Floats:
         array = as_finite(values, name)

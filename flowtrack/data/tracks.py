@@ -22,11 +22,13 @@ from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.errors import InputError, unknown_name
+from flowtrack.limits import require_memory
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NO_ROW = -1
+_BYTES_PER_ROW = 200
 COORDINATES = (*POINT_COLUMNS, *BOX_COLUMNS)
 
 
@@ -144,6 +146,9 @@ class Tracks:
         following = np.arange(len(frame))
         following[:-1] += np.diff(self["track_id"]) == 0
         gap = np.maximum(frame[following] - frame, 1)
+        n_rows = int(gap.sum())
+        what, advice = f"filling {n_rows:,} frames", "leave the gaps, as with interpolate=false"
+        require_memory(_BYTES_PER_ROW * n_rows, what, advice)
         step, before = concatenated_ranges(np.zeros_like(gap), gap)
         share = step / gap[before]
         filled = {name: values[before] for name, values in self.columns.items()}

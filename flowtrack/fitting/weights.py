@@ -31,14 +31,14 @@ class Weight:
     def set(self, formulation: _F, value: float) -> _F:
         if self.term is None:
             return formulation.replace(**{self.attribute: value})
-        added = list(formulation._added)
+        added = list(formulation.added_terms)
         added[self.term] = added[self.term].replace(**{self.attribute: value})
         return formulation.replace(_added=tuple(added))
 
     def value(self, model: Model) -> float:
         """The value that a model was built with; it may have been estimated from the data."""
         formulation = _formulation(model)
-        owner = formulation if self.term is None else formulation._added[self.term]
+        owner = formulation if self.term is None else formulation.added_terms[self.term]
         return float(getattr(owner, self.attribute))
 
     def slopes(self, model: Model) -> dict[tuple[str, str], float]:
@@ -100,7 +100,7 @@ def free_weights(models: Sequence[Model], names: Collection[str] | None) -> list
 
 def _numbers(formulation: Formulation) -> Iterator[Weight]:
     terms = formulation._every_term
-    added = terms[len(terms) - len(formulation._added) :]
+    added = terms[len(terms) - len(formulation.added_terms) :]
     owners: list[tuple[str, int | None, Any]] = [("", None, formulation)]
     owners += [(f"{t.name}.", k, t) for k, t in enumerate(added) if is_dataclass(t)]
     for prefix, position, owner in owners:

@@ -31,14 +31,16 @@ class Adjacency(NamedTuple):
         k, owner = concatenated_ranges(self.start[local], self.start[local + 1])
         return np.asarray(repeat[owner] * self.edges_per_period + self.edge[k])
 
-
-def compress(node: Ints, neighbour: Ints, n_nodes: int) -> Adjacency:
-    """The lists of a single period in which edge e joins `node[e]` to `neighbour[e]`."""
-    edge = np.arange(len(node))
-    period = max(n_nodes, 1)
-    if (node[1:] >= node[:-1]).all():
-        start = np.concatenate([[0], np.bincount(node, minlength=n_nodes).cumsum()])
-        return Adjacency(start, neighbour.copy(), edge, period, len(node), 0, n_nodes)
-    lists = csr_array((np.ones(len(node), dtype=bool), (node, edge)), shape=(n_nodes, len(node)))
-    start, order = lists.indptr.astype(np.int64), lists.indices.astype(np.int64)
-    return Adjacency(start, neighbour[order], order, period, len(node), 0, n_nodes)
+    @classmethod
+    def of(cls, node: Ints, neighbour: Ints, n_nodes: int) -> "Adjacency":
+        """The lists of a single period in which edge e joins `node[e]` to `neighbour[e]`."""
+        edge = np.arange(len(node))
+        period = max(n_nodes, 1)
+        if (node[1:] >= node[:-1]).all():
+            start = np.concatenate([[0], np.bincount(node, minlength=n_nodes).cumsum()])
+            return cls(start, neighbour.copy(), edge, period, len(node), 0, n_nodes)
+        lists = csr_array(
+            (np.ones(len(node), dtype=bool), (node, edge)), shape=(n_nodes, len(node))
+        )
+        start, order = lists.indptr.astype(np.int64), lists.indices.astype(np.int64)
+        return cls(start, neighbour[order], order, period, len(node), 0, n_nodes)

@@ -45,7 +45,7 @@ class Attributes(Mapping[str, Array]):
         source = self._source(name)
         return source[positions] if isinstance(source, np.ndarray) else source(positions)
 
-    def extended(
+    def _extended(
         self, arrays: Mapping[str, ArrayLike | Rule], fixed: tuple[str, ...]
     ) -> "Attributes":
         if clash := arrays.keys() & fixed:

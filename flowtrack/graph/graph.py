@@ -14,7 +14,7 @@ from flowtrack.arrays import Array, Ints, as_integers, frozen, require
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid
 from flowtrack.errors import InputError
-from flowtrack.graph.adjacency import Adjacency, compress
+from flowtrack.graph.adjacency import Adjacency
 from flowtrack.graph.attributes import Attributes, Rule
 
 
@@ -60,11 +60,11 @@ class Graph:
 
     @cached_property
     def successors(self) -> Adjacency:
-        return compress(self.edges["tail"], self.edges["head"], self.n_nodes)
+        return Adjacency.of(self.edges["tail"], self.edges["head"], self.n_nodes)
 
     @cached_property
     def predecessors(self) -> Adjacency:
-        return compress(self.edges["head"], self.edges["tail"], self.n_nodes)
+        return Adjacency.of(self.edges["head"], self.edges["tail"], self.n_nodes)
 
     def endpoints(self, edges: Ints) -> tuple[Ints, Ints]:
         """The tails and the heads of `edges`."""
@@ -87,8 +87,8 @@ class Graph:
         A function from positions to their values stands for an array that is made when it is read.
         """
         graph = copy(self)
-        graph.nodes = self.nodes.extended(nodes or {}, fixed=("frame",))
-        graph.edges = self.edges.extended(edges or {}, fixed=("tail", "head"))
+        graph.nodes = self.nodes._extended(nodes or {}, fixed=("frame",))
+        graph.edges = self.edges._extended(edges or {}, fixed=("tail", "head"))
         return graph
 
     def subgraph(self, keep: ArrayLike) -> Graph:

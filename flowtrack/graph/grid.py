@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from flowtrack.arrays import Array, Ints, as_integers, frozen
 from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.errors import InputError
-from flowtrack.graph.adjacency import Adjacency, compress
+from flowtrack.graph.adjacency import Adjacency
 from flowtrack.graph.attributes import Attributes
 from flowtrack.graph.graph import Graph, selection
 from flowtrack.limits import require_memory
@@ -78,7 +78,7 @@ class GridGraph(Graph):
         )
 
         is_open = np.zeros((n_frames, n_cells), dtype=bool)
-        is_open[:, _access_cells(self.grid, access)] = True
+        is_open[:, access_cells(self.grid, access)] = True
         time = np.arange(n_frames)[:, None]
         self.entries = frozen(np.flatnonzero(is_open | (time == 0)))
         self.exits = frozen(np.flatnonzero(is_open | (time == n_frames - 1)))
@@ -86,13 +86,13 @@ class GridGraph(Graph):
     @cached_property
     def successors(self) -> Adjacency:
         n_cells = self.grid.n_cells
-        frame = compress(self._from_cell, self._to_cell + n_cells, n_cells)
+        frame = Adjacency.of(self._from_cell, self._to_cell + n_cells, n_cells)
         return frame._replace(stop=self.n_nodes - n_cells)
 
     @cached_property
     def predecessors(self) -> Adjacency:
         n_cells = self.grid.n_cells
-        frame = compress(self._to_cell, self._from_cell - n_cells, n_cells)
+        frame = Adjacency.of(self._to_cell, self._from_cell - n_cells, n_cells)
         edge = frame.edge - frame.edges_per_period
         return frame._replace(edge=edge, first=n_cells, stop=self.n_nodes)
 
@@ -117,7 +117,8 @@ def _moves(grid: Grid, radius: int) -> tuple[Ints, Ints]:
     return np.nonzero(inside)[0], (x + y * grid.width)[inside]
 
 
-def _access_cells(grid: Grid, access: str | ArrayLike) -> Ints:
+def access_cells(grid: Grid, access: str | ArrayLike) -> Ints:
+    """The cells, ascending, that "border", "all", "none", a mask or a list of cells stands for."""
     if not isinstance(access, str):
         cells = np.asarray(access)
         shape = (grid.height, grid.width)

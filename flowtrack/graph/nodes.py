@@ -39,22 +39,38 @@ def class_numbers(nodes: Mapping[str, Array]) -> Ints:
     return np.unique(kind if kind.dtype.kind in "iuf" else kind.astype(str), return_inverse=True)[1]
 
 
+def nearest(
+    frame: Ints, points: Floats, at_frame: Ints, at_points: Floats, count: int
+) -> tuple[Floats, Ints]:
+    """For each of `at_points`: how far the `count` nearest `points` of its frame are, and which.
+
+    Where there are too few, the distance is infinite and the number is -1.
+    """
+    from scipy.spatial import KDTree
+
+    if not len(frame) or not len(at_frame):
+        return np.full((len(at_frame), count), np.inf), np.full((len(at_frame), count), -1)
+    # Time is one more axis, stretched so that other frames are farther than any point of this one.
+    apart = 2 * float(np.linalg.norm(np.ptp(np.vstack([points, at_points]), axis=0))) or 1.0
+    tree = KDTree(np.column_stack([(frame - frame[0]) * apart, points]), balanced_tree=False)
+    query = np.column_stack([(at_frame - frame[0]) * apart, at_points])
+    distance, found = tree.query(query, range(1, count + 1), distance_upper_bound=0.75 * apart)
+    return distance, np.where(np.isfinite(distance), found, -1)
+
+
 def nearest_distances(frame: Ints, points: Floats, step: int) -> Floats:
     """How far each point is from the nearest other one, `step` occupied frames later.
 
     `step` may be 0 or negative. The distance is infinite where there is no such point.
     """
-    from scipy.spatial import KDTree
-
-    if not len(frame):
-        return np.empty(0)
-    # Time is one more axis, stretched so that other frames are farther than any point of this one.
-    apart = 2 * float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0
     rank = np.unique(frame, return_inverse=True)[1]
-    tree = KDTree(np.column_stack([rank * apart, points]), balanced_tree=False)
-    query = np.column_stack([(rank + step) * apart, points])
-    found = tree.query(query, k=[1 if step else 2], distance_upper_bound=0.75 * apart)
-    return np.asarray(found[0][:, 0], dtype=np.float64)
+    return nearest(rank, points, rank + step, points, 1 if step else 2)[0][:, -1]
+
+
+def frame_step(frame: Ints) -> int:
+    """The step at which frames were sampled: 5 for the frames 0, 5, 10, 20."""
+    present = np.unique(frame)
+    return int(np.gcd.reduce(np.diff(present))) if len(present) > 2 else 1
 
 
 def _sorted_rows(detections: Detections, keep_repeats: bool) -> Ints:

@@ -60,7 +60,7 @@ def write_geff(tracks: Tracks, path: PathLike) -> None:
 
     ids = node_ids(tracks.columns)
     if ids.dtype.kind not in "iu" or ids.min(initial=0) < 0:
-        ids, columns = np.arange(len(ids)), {"input_id": ids, **tracks.columns}
+        ids, columns = np.arange(len(ids)), {"input_node_id": ids, **tracks.columns}
     else:
         columns = tracks.columns
     properties = {_safe(name): _property(v) for name, v in node_properties(columns).items()}

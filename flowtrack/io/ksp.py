@@ -12,6 +12,7 @@ import numpy as np
 
 from flowtrack.data import Grid, OccupancyMap
 from flowtrack.errors import InputError, unknown_name
+from flowtrack.graph import access_cells
 from flowtrack.io.file import File
 from flowtrack.io.frame_files import format_frame, read_frames
 from flowtrack.io.maps import MAX_MAP_VALUES, require_map_memory
@@ -142,9 +143,7 @@ def write_ksp(occupancy: OccupancyMap, path: Path) -> None:
     if grid.cell_size is not None:
         _log.warning(".ksp does not keep the cell size and the origin; .npz does")
     # No ACCESS_POINTS would mean none, whereas a map that does not say is open at its border.
-    inner = np.zeros((grid.height, grid.width), dtype=bool)
-    inner[1:-1, 1:-1] = True
-    access = ",".join(map(str, defaults.get("access", np.flatnonzero(~inner))))
+    access = ",".join(map(str, defaults.get("access", access_cells(grid, "border"))))
     folder = path.with_name(re.sub(r'[\s"#%\\]', "_", path.stem) + "-frames")
     commands = {
         "GRID": f"{grid.width} {grid.height}",

@@ -104,7 +104,8 @@ def read(
         encoding: The encoding of text that is not Unicode, such as "cp1251".
         sheet: The sheet of a workbook, by name or by number from 1.
         array: The one array to read of an .npz file.
-        threshold, min_area: For a video, as in `flowtrack.video.read_blobs`.
+        threshold, min_area: For a video: the distance in RGB at which a pixel is foreground, and
+            the fewest pixels of a blob. Both are estimated by default.
     """
     if isinstance(source, Detections | OccupancyMap | Graph):
         return source
@@ -163,9 +164,9 @@ def _tracks(source: Any, grid: Grid | None, options: Options) -> Tracks:
         return _TRACK_READERS.get(file.suffix, _read_track_table)(file, grid)
 
 
-def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+def read_text(path: PathLike) -> str:
     """A text file in whatever encoding it was saved, without its mark, and with plain line ends."""
-    file = File(Path(path), Options(encoding=encoding))
+    file = File(Path(path), Options())
     with _within_memory(file):
         return file.text.decode()
 

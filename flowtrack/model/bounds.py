@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowtrack.arrays import Floats, Ints, combined, distinct
+from flowtrack.arrays import Floats, Ints, combined, compact
 from flowtrack.model.coefficients import Diagonal, Variables, cleaned
 from flowtrack.model.expression import Rows
 
@@ -39,7 +39,7 @@ def as_bounds(rows: Rows) -> list[Bound] | None:
     parts = rows.expression._parts
     if len(parts) == 1:
         [(variables, part)] = parts.items()
-        if isinstance(part, Diagonal) and distinct(part.factor).all():
+        if isinstance(part, Diagonal) and compact(part.factor).all():
             bound = _solved(variables, None, part.factor, rows.lower, rows.upper)
             return [bound] if _is_whole(bound) else None
     matrices = {variables: cleaned(part) for variables, part in parts.items()}
@@ -60,11 +60,11 @@ def _solved(
     variables: Variables, positions: Ints | None, factor: Floats, lower: Floats, upper: Floats
 ) -> Bound:
     lower, upper = combined(np.divide, lower, factor), combined(np.divide, upper, factor)
-    if (distinct(factor) < 0).any():
+    if (compact(factor) < 0).any():
         lower, upper = np.where(factor < 0, upper, lower), np.where(factor < 0, lower, upper)
     return Bound(variables, positions, lower, upper)
 
 
 def _is_whole(bound: Bound) -> bool:
-    limits = map(distinct, (bound.lower, bound.upper))
+    limits = map(compact, (bound.lower, bound.upper))
     return not bound.variables.integer or all((v == np.rint(v)).all() for v in limits)

@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, as_finite, combined, distinct, frozen, uniform
+from flowtrack.arrays import Floats, as_finite, combined, compact, frozen, uniform
 from flowtrack.errors import FlowtrackError, ModelError, unknown_name
 from flowtrack.graph import Graph
 from flowtrack.model.bounds import as_bounds
@@ -96,13 +96,13 @@ class Builder:
                 raise ModelError(f"features() names the weight {name!r}, which the term lacks")
             self._check_owned(feature)
             weighted = feature * float(as_finite(getattr(term, name), name))
-            if distinct(weighted._constant).any():
+            if compact(weighted._constant).any():
                 self._offset += float(weighted._constant.sum())
             for variables, part in weighted._parts.items():
                 cost = column_sums(part)
                 if variables in self._costs:
                     cost = combined(np.add, self._costs[variables], cost)
-                as_finite(distinct(cost), f"the cost of {variables.name}")
+                as_finite(compact(cost), f"the cost of {variables.name}")
                 self._costs[variables] = cost
 
     def _check_owned(self, expression: Expression) -> None:

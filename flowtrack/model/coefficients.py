@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, combined, distinct
+from flowtrack.arrays import Floats, Ints, combined, compact
 from flowtrack.problem import Block, SparseVector
 
 
@@ -45,7 +45,7 @@ def taken(part: Coefficients, rows: Ints) -> csr_array:
 def scaled(part: Coefficients, factor: Floats) -> Coefficients:
     if isinstance(part, Diagonal):
         return Diagonal(combined(np.multiply, part.factor, factor))
-    per_row = distinct(factor)
+    per_row = compact(factor)
     data = part.data * (per_row if per_row.size == 1 else per_row.repeat(np.diff(part.indptr)))
     return csr_array((data, part.indices, part.indptr), shape=part.shape)
 

@@ -18,7 +18,7 @@ from flowtrack.arrays import (
     as_finite,
     as_floats,
     combined,
-    distinct,
+    compact,
     require,
     uniform,
 )
@@ -103,7 +103,7 @@ class Expression:
             raise ModelError("a product of two expressions is not linear")
         this, numbers = self._with(as_finite(factor, "a factor"))
         parts = {variables: scaled(part, numbers) for variables, part in this._parts.items()}
-        if not distinct(this._constant).any():
+        if not compact(this._constant).any():
             return replace(this, _parts=parts)
         return replace(this, _parts=parts, _constant=combined(np.multiply, this._constant, numbers))
 

@@ -179,7 +179,7 @@ class Flow:
 
 
 def _node_labels(graph: Graph, nodes: Ints) -> dict[str, Array]:
-    place = ("x", "y", "orientation") if graph.grid else ("row",)
+    place = ("x", "y", "orientation_index") if graph.grid else ("row",)
     labels = {name: graph.nodes.at(name, nodes) for name in place if name in graph.nodes}
     return {"frame": graph.nodes.at("frame", nodes), **(labels or {"node": nodes})}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,7 @@ from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from flowtrack.data import Detections, OccupancyMap, Tracks
+from flowtrack.data import Tracks
 from flowtrack.errors import unknown_name
 from flowtrack.graph import Graph
 from flowtrack.io import read
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from flowtrack.io.paths import PathLike
+
+_log = logging.getLogger("flowtrack")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,10 @@ class Formulation(Printed):
     @abstractmethod
     def terms(self) -> Iterable[Term]:
         """The formulation's own costs and constraints."""
+
+    def read(self, source: Any) -> Any:
+        """The data for `adapted` and `graph`: by default, what `flowtrack.read` gives."""
+        return read(source)
 
     def adapted(self, data: Any) -> Self:
         """This formulation with the parameters that it leaves open filled in from `data`.
@@ -81,6 +88,16 @@ class Formulation(Printed):
 
         return plot_tracks(solution.tracks, path, data=data)
 
+    @property
+    def added_terms(self) -> tuple[Term, ...]:
+        """The terms that `+` has added."""
+        return self._added
+
+    @property
+    def dropped_names(self) -> tuple[str, ...]:
+        """The names of its own terms that `without` has dropped."""
+        return self._dropped
+
     def all_terms(self) -> tuple[Term, ...]:
         """The terms after `+` and `without`, each under a name of its own."""
         return self._every_term
@@ -93,9 +110,11 @@ class Formulation(Printed):
     def build(self, data: Any) -> Model:
         """The model for `data`, or for anything that `flowtrack.read` takes."""
         started = perf_counter()
-        if not isinstance(data, Detections | OccupancyMap | Graph):
-            data = read(data)
+        data = self.read(data)
         formulation = self.adapted(data)
+        own = [term.name for term in with_distinct_names(checked_terms(formulation.terms()))]
+        for name in set(self._dropped) - set(own):
+            _log.warning("for this input there is no term %r to drop", name)
         model = Model(formulation.graph(data), formulation.all_terms(), formulation=formulation)
         model.build_seconds = perf_counter() - started
         return model
@@ -170,12 +189,12 @@ class Pipeline(Formulation):
     stage as `term.on(stage)`.
     """
 
-    stage_names: ClassVar[tuple[str, ...]] = ()
+    stage_names: ClassVar[tuple[str, ...]] = ("tracks",)
     """The stages that `Term.on` may name, the main one first."""
 
     def all_terms(self) -> tuple[Term, ...]:
         """The terms of the main stage."""
-        return self.stage_terms(self.stage_names[0]) if self.stage_names else self._every_term
+        return self.stage_terms(self.stage_names[0])
 
     def stage_terms(self, stage: str) -> tuple[Term, ...]:
         """The terms of one of the `stage_names`, after `+` and `without`."""

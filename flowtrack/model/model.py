@@ -85,7 +85,8 @@ class Model(Printed):
             raise InputError(f"the vector is no solution: {fault}")
         vector = vector.rounded()
         return Solution(
-            self, Result(Status.FEASIBLE, vector, problem.objective(vector), solver="given")
+            self,
+            Result(Status.FEASIBLE, vector, objective=problem.objective(vector), solver="given"),
         )
 
     def validate(

@@ -1,47 +1,56 @@
 """From a whole-numbered flow to the tracks that it carries."""
 
+import logging
 from collections.abc import Mapping
 
 import numpy as np
 
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array, Ints, ranks
 from flowtrack.data import Tracks
+from flowtrack.data.ancestry import PARENTS, parent_columns
 from flowtrack.data.tracks import COORDINATES
 from flowtrack.errors import ModelError
 from flowtrack.graph import Graph
 from flowtrack.problem import SparseVector
 
-_REPORTED = ("frame", *COORDINATES, "row", "score", "cell", "orientation")
+_log = logging.getLogger("flowtrack")
+_REPORTED = ("frame", *COORDINATES, "row", "score", "cell", "orientation", "orientation_index")
 
 
 def paths(layers: Mapping[str, tuple[Graph, SparseVector, SparseVector]]) -> Tracks:
     """The tracks in each layer's graph, node values and edge values, with ids from 1."""
     tables: list[dict[str, Array]] = []
-    n_tracks = 0
+    descents, n_tracks = [], 0
     for name, (graph, node, edge) in layers.items():
-        nodes, track, parent = _chains(graph, node, edge)
+        nodes, track, parent, child = _chains(graph, node, edge)
         table = {"track_id": track + n_tracks + 1, "node": nodes}
         table |= {key: graph.nodes.at(key, nodes) for key in _REPORTED if key in graph.nodes}
-        table["parent_id"] = np.where(parent < 0, 0, parent + n_tracks + 1)
+        descents.append(np.stack([parent, child]) + n_tracks + 1)
         if graph.grid and "cell" in table:
             table["x"], table["y"] = graph.grid.centres(table["cell"])
         if name:
             table["layer"] = np.full(len(nodes), name)
         tables.append(table)
         n_tracks += int(track.max(initial=-1)) + 1
+    blanks = {key: _blank(key, values) for table in tables for key, values in table.items()}
     columns = {
-        key: np.concatenate([t.get(key, np.full(len(t["node"]), -1)) for t in tables])
-        for key in dict.fromkeys(key for table in tables for key in table)
+        key: np.concatenate([t.get(key, np.full(len(t["node"]), blank)) for t in tables])
+        for key, blank in blanks.items()
     }
-    if not columns["parent_id"].any():
-        del columns["parent_id"]
+    if (parent_and_child := np.hstack(descents)).size:
+        columns |= parent_columns(columns["track_id"], *parent_and_child)
     graphs = [graph for graph, _, _ in layers.values()]
     frames = range(min(g.frames.start for g in graphs), max(g.frames.stop for g in graphs))
     return Tracks(columns, frames=frames, grid=graphs[0].grid)
 
 
-def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints, Ints, Ints]:
-    """For each unit of flow on a node: the node, its track, and the track's parent or -1.
+def _blank(key: str, values: Array) -> float:
+    """What the rows of a layer without this column get."""
+    return -1 if values.dtype.kind == "i" or key in COORDINATES else np.nan
+
+
+def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints, ...]:
+    """Each unit of flow on a node, as that node and its track; and each parent, with its child.
 
     A track ends where the flow branches or joins, and is the parent of those that go on from it.
     """
@@ -61,9 +70,10 @@ def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints,
     number = np.zeros(n, dtype=np.int64)
     number[starts] = np.arange(len(starts))
     track = number[first]
-    parent = np.full(len(starts), n)
-    np.minimum.at(parent, track[head[~plain]], track[tail[~plain]])
-    return units, track, np.where(parent < n, parent, -1)[track]
+    parent, child = track[tail[~plain]], track[head[~plain]]
+    if not (named := ranks(child, parent) < len(PARENTS)).all():
+        _log.warning("some tracks have over %d parents, and name only the first", len(PARENTS))
+    return units, track, parent[named], child[named]
 
 
 def _unit_at(units: Ints, nodes: Ints) -> Ints:
@@ -75,7 +85,4 @@ def _unit_at(units: Ints, nodes: Ints) -> Ints:
     stop = units.searchsorted(nodes, side="right")
     if (first == stop).any():
         raise ModelError("the solution forms no tracks: it uses an edge without both of its nodes")
-    order = np.argsort(nodes, kind="stable")
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(nodes)) - nodes[order].searchsorted(nodes[order])
-    return np.asarray(np.minimum(first + rank, stop - 1))
+    return np.asarray(np.minimum(first + ranks(nodes), stop - 1))

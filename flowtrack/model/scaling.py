@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowtrack.arrays import Floats, distinct
+from flowtrack.arrays import Floats, compact
 from flowtrack.model.coefficients import Diagonal
 from flowtrack.model.expression import Rows
 
@@ -16,7 +16,7 @@ def rescaled(rows: Rows) -> tuple[Rows, Floats | float]:
     A row is brought near 1 if all its numbers are tiny, or all its coefficients huge.
     """
     parts = rows.expression._parts.values()
-    sizes = [np.abs(distinct(p.factor) if isinstance(p, Diagonal) else p.data) for p in parts]
+    sizes = [np.abs(compact(p.factor) if isinstance(p, Diagonal) else p.data) for p in parts]
     if not any((((size < _SMALL) & (size > 0)) | (size > _LARGE)).any() for size in sizes):
         return rows, 1.0
     most, least = np.zeros(len(rows)), np.full(len(rows), np.inf)

@@ -15,9 +15,8 @@ from flowtrack.arrays import as_finite
 from flowtrack.data import Tracks
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.io.paths import PathLike, atomic_path
-from flowtrack.plot.figure import new_figure
+from flowtrack.plot.figure import new_figure, track_colours
 from flowtrack.plot.snapshot import Snapshots
-from flowtrack.plot.tracks import track_colours
 
 if TYPE_CHECKING:
     from PIL.Image import Image

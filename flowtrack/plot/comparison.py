@@ -52,9 +52,7 @@ def plot_comparison(table: pd.DataFrame, path: PathLike | None = None) -> Figure
     for text, agrees in zip(outcomes.get_yticklabels(), table["agrees"].fillna(False), strict=True):
         text.set_color("black" if agrees else _WARNING)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return save_figure(figure, path)
 
 
 def _outcome(row: Any) -> str:

@@ -5,11 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from flowtrack.arrays import Array
 from flowtrack.errors import InputError, needs_extra
 from flowtrack.io.paths import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+__all__ = ["new_figure", "save_figure", "track_colours"]
 
 # Without the date, the same figure gives the same file.
 _METADATA: dict[str, dict[str, Any] | None] = {
@@ -28,13 +33,6 @@ def new_figure(width: float, height: float) -> Figure:
     return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
-def finished(figure: Figure, path: PathLike | None) -> Figure:
-    """The figure, written to `path` first if there is one."""
-    if path is not None:
-        save_figure(figure, path)
-    return figure
-
-
 def check_figure_format(path: PathLike) -> None:
     """Raise an error unless matplotlib is installed and the suffix names a kind of picture."""
     if Path(path).suffix.lower() not in _METADATA:
@@ -43,10 +41,20 @@ def check_figure_format(path: PathLike) -> None:
         import matplotlib  # noqa: F401
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write the figure, whole or not at all."""
-    check_figure_format(path)
-    from matplotlib import rc_context
+def save_figure(figure: Figure, path: PathLike | None) -> Figure:
+    """The figure, written to `path` first if there is one, whole or not at all."""
+    if path is not None:
+        check_figure_format(path)
+        from matplotlib import rc_context
 
-    with atomic_path(path) as temporary, rc_context({"svg.hashsalt": "flowtrack"}):
-        figure.savefig(temporary, dpi=130, metadata=_METADATA[temporary.suffix.lower()])
+        with atomic_path(path) as temporary, rc_context({"svg.hashsalt": "flowtrack"}):
+            figure.savefig(temporary, dpi=130, metadata=_METADATA[temporary.suffix.lower()])
+    return figure
+
+
+def track_colours(count: int) -> Array:
+    """A colour for each track, in the order of their ids."""
+    from matplotlib import colormaps
+
+    palette = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # grey is the data's
+    return np.asarray(palette[np.arange(count) % len(palette)])

@@ -11,8 +11,8 @@ from flowtrack.arrays import Bools, Floats
 from flowtrack.errors import InputError, TooLargeError, unknown_name
 from flowtrack.io.paths import PathLike
 from flowtrack.model import Flow, Model, Solution
-from flowtrack.plot.figure import finished, new_figure
-from flowtrack.plot.lattice import MOST_EDGES, MOST_NODES, Lattice, draw_curves
+from flowtrack.plot.figure import new_figure, save_figure
+from flowtrack.plot.lattice import Lattice, draw_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ def plot_flow(
     _draw_nodes(axes, lattice, values.node[lattice.nodes], diameter)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return finished(figure, path)
+    return save_figure(figure, path)
 
 
 def _layer(model: Model, name: str | None) -> Flow:
@@ -101,7 +101,7 @@ def _lattice(flow: Flow, values: _Values, frames: range | None) -> tuple[Lattice
         nodes = nodes[(frame >= frames.start) & (frame < frames.stop)]
         if not nodes.size:
             raise InputError(f"there is no node in {frames}; the frames are {graph.frames}")
-    if len(nodes) <= MOST_NODES and len((lattice := Lattice(graph, nodes)).edges) <= MOST_EDGES:
+    if lattice := Lattice.if_legible(graph, nodes):
         return lattice, True
     used = nodes[values.node[nodes] > _TOLERANCE]
     if not 0 < len(used) <= _MOST_USED_NODES:

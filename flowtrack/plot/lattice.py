@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowtrack.arrays import Array, Floats, Ints
+from flowtrack.arrays import Array, Floats, Ints, ranks
 from flowtrack.graph import Graph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_NODES, MOST_EDGES = 600, 6000
-"""A graph with more is too dense to draw whole."""
+__all__ = ["Lattice", "draw_curves"]
+
+_MOST_NODES, _MOST_EDGES = 600, 6000
 _MOST_TICKS = 30
 _ALONG = np.linspace(0, 1, 9)[:, None]
 
@@ -34,15 +35,23 @@ class Lattice:
         self._cells: Array | None = None
         if graph.grid is not None and "cell" in graph.nodes:
             cell = graph.nodes.at("cell", nodes)
-            turn = _rank(column * graph.grid.n_cells + cell, nodes)  # orientations share a cell
+            turn = ranks(column * graph.grid.n_cells + cell, nodes)  # orientations share a cell
             places, row = np.unique(np.column_stack([cell, turn]), axis=0, return_inverse=True)
             self._cells = places[:, 0]
         else:
-            row = _rank(column, graph.nodes.at("x", nodes) if "x" in graph.nodes else nodes)
+            row = ranks(column, graph.nodes.at("x", nodes) if "x" in graph.nodes else nodes)
         self._points = np.column_stack([column, row.reshape(-1)]).astype(float)
         self.shape = len(self._frames), int(row.max(initial=0)) + 1
 
+    @classmethod
+    def if_legible(cls, graph: Graph, nodes: Ints) -> Lattice | None:
+        """The lattice of `nodes`, or None if it would be too dense to read."""
+        if len(nodes) > _MOST_NODES:
+            return None
+        return lattice if len((lattice := cls(graph, nodes)).edges) <= _MOST_EDGES else None
+
     def points(self, nodes: Ints) -> Floats:
+        """The x and y of each node in the picture."""
         return self._points[self.nodes.searchsorted(nodes)]
 
     def curves(self, tails: Ints, heads: Ints) -> Floats:
@@ -75,15 +84,8 @@ class Lattice:
 
 
 def draw_curves(axes: Axes, curves: Floats, **style: Any) -> None:
+    """Draw `Lattice.curves` in one style, that of a matplotlib LineCollection."""
     from matplotlib.collections import LineCollection
 
     if len(curves):
         axes.add_collection(LineCollection(list(curves), **{"zorder": 1} | style))
-
-
-def _rank(group: Ints, key: Array) -> Ints:
-    """The place of each entry within its group, by `key`."""
-    order = np.lexsort((key, group))
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order)) - group[order].searchsorted(group[order])
-    return rank

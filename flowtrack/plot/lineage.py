@@ -96,9 +96,7 @@ def plot_lineage(
     count = f"{n:,}" if shown.all() else f"{shown.sum():,} of {n:,}"
     divisions = int((np.bincount(parent, minlength=n)[shown] > 1).sum())
     figure.suptitle(title or f"Tracks: {count}. Divisions: {divisions:,}", parse_math=False)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return save_figure(figure, path)
 
 
 def _heights(n: int, roots: Ints, parent: Ints, child: Ints) -> Floats:

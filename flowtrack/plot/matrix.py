@@ -15,7 +15,7 @@ from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
 from flowtrack.analysis.unimodularity import UnimodularityReport
 from flowtrack.arrays import Floats, Ints
 from flowtrack.io.paths import PathLike
-from flowtrack.plot.figure import finished, new_figure
+from flowtrack.plot.figure import new_figure, save_figure
 from flowtrack.problem import Block, LinearProgram, Names
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def plot_matrix(model: Any, path: PathLike | None = None, *, title: str | None =
     _label_blocks(axes, rows, columns)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
-    return finished(figure, path)
+    return save_figure(figure, path)
 
 
 def _named(model: Any) -> tuple[Sparse, Names, Names]:

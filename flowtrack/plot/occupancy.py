@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from flowtrack.data import OccupancyMap, Tracks
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.io.paths import PathLike
-from flowtrack.plot.figure import finished, new_figure
+from flowtrack.plot.figure import new_figure, save_figure
 from flowtrack.plot.snapshot import Snapshots
 
 if TYPE_CHECKING:
@@ -57,4 +57,4 @@ def plot_occupancy(
         snapshots.prepare(axes)
         snapshots.draw(axes, frame)
     figure.colorbar(axes.images[0], ax=figure.axes, label="probability", shrink=0.8, pad=0.02)
-    return finished(figure, path)
+    return save_figure(figure, path)

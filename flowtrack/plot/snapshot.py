@@ -10,7 +10,8 @@ import numpy as np
 from flowtrack.arrays import Floats, as_integers
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
-from flowtrack.plot.tracks import evidence_of, positions, track_colours
+from flowtrack.plot.figure import track_colours
+from flowtrack.plot.tracks import evidence_of, positions
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -10,7 +10,7 @@ from flowtrack.arrays import Array, Ints
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
 from flowtrack.io.paths import PathLike
-from flowtrack.plot.figure import new_figure, save_figure
+from flowtrack.plot.figure import new_figure, save_figure, track_colours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,9 +66,7 @@ def plot_tracks(
         timeline.set(xlabel="frame", ylabel="x")
         if "top" in tracks.columns or (tracks.grid is not None and tracks.grid.cell_size is None):
             floor.invert_yaxis()
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return save_figure(figure, path)
 
 
 def positions(tracks: Tracks) -> tuple[Array, Array] | None:
@@ -89,14 +87,6 @@ def evidence_of(data: object, *, on_grid: bool) -> tuple[Array, Array, Array] | 
         time, cell = np.divmod(np.flatnonzero(data.probabilities > 0.5), max(data.grid.n_cells, 1))
         return time + data.frames.start, *data.grid.centres(cell)
     return None
-
-
-def track_colours(count: int) -> Array:
-    """A colour for each track, in the order of their ids."""
-    from matplotlib import colormaps
-
-    palette = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # grey is the data's
-    return np.asarray(palette[np.arange(count) % len(palette)])
 
 
 def _draw_lines(axes: Axes, ids: Ints, x: Array, y: Array, *, labels: bool) -> None:

@@ -1,6 +1,6 @@
 """What a solver takes and gives."""
 
-from flowtrack.problem.blocks import Columns, RowBlock, beyond
+from flowtrack.problem.blocks import Columns, RowBlock, out_of_bounds
 from flowtrack.problem.names import Block, Names
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Layer, Problem
@@ -24,8 +24,8 @@ __all__ = [
     "Solver",
     "SparseVector",
     "Status",
-    "beyond",
     "get_solver",
+    "out_of_bounds",
     "solve",
     "solver_names",
 ]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Bools, Floats, Ints, distinct, is_uniform
+from flowtrack.arrays import Bools, Floats, Ints, compact, is_uniform
 from flowtrack.problem.names import Block
 from flowtrack.problem.vector import TOLERANCE, SparseVector
 
@@ -29,7 +29,7 @@ class Columns(Block):
     @cached_property
     def forced(self) -> Ints:
         """The variables that cannot be 0."""
-        excludes_zero = (distinct(self.lower) > 0) | (distinct(self.upper) < 0)
+        excludes_zero = (compact(self.lower) > 0) | (compact(self.upper) < 0)
         if not excludes_zero.any():
             return np.arange(0)
         return np.flatnonzero(np.broadcast_to(excludes_zero, (self.size,)))
@@ -53,7 +53,7 @@ class Columns(Block):
         return outside(self.describe, value, self.lower[index], self.upper[index], index)
 
     def contradiction(self) -> str | None:
-        return crossed(self.describe, distinct(self.lower), distinct(self.upper))
+        return crossed(self.describe, compact(self.lower), compact(self.upper))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,7 +87,7 @@ def _at(values: Floats, index: Ints) -> Floats:
     return values[:1] if is_uniform(values) else values.take(index)
 
 
-def beyond(value: Floats, lower: Floats, upper: Floats) -> Bools:
+def out_of_bounds(value: Floats, lower: Floats, upper: Floats) -> Bools:
     """Where `value` is not within its bounds, up to the tolerance."""
     slack = TOLERANCE * np.maximum(1, np.abs(value) * 1e-3)
     return np.asarray((value < lower - slack) | (value > upper + slack))
@@ -96,7 +96,7 @@ def beyond(value: Floats, lower: Floats, upper: Floats) -> Bools:
 def outside(
     describe: Describe, value: Floats, lower: Floats, upper: Floats, index: Ints | None = None
 ) -> str | None:
-    broken = beyond(value, lower, upper)
+    broken = out_of_bounds(value, lower, upper)
     if not broken.any():
         return None
     k = int(broken.argmax())

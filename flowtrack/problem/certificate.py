@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowtrack.arrays import Floats, Ints, distinct, frozen
+from flowtrack.arrays import Floats, Ints, compact, frozen
 from flowtrack.graph import Adjacency
 from flowtrack.jit import in_place_kernel
 from flowtrack.problem.blocks import Columns
@@ -36,7 +36,7 @@ def is_unit_flow(network: FlowNetwork, x: SparseVector) -> bool:
     cuts = index.searchsorted(starts).tolist()
     parts = [index[cuts[k] : cuts[k + 1]] - starts[k] for k in range(4)]
     for columns, part in zip(network.blocks, parts, strict=True):
-        upper = distinct(columns.upper)
+        upper = compact(columns.upper)
         if len(part) and (upper if len(upper) == 1 else upper[part]).min() < 1:
             return False
     nodes, edges, entries, exits = parts
@@ -76,7 +76,7 @@ def dual_bound(network: FlowNetwork, duals: Floats) -> float:
 
 def _block(columns: Columns) -> _Block:
     arrays = (columns.cost, columns.lower, columns.upper)
-    return _Block(*(frozen(np.ascontiguousarray(distinct(a), dtype=np.float64)) for a in arrays))
+    return _Block(*(frozen(np.ascontiguousarray(compact(a), dtype=np.float64)) for a in arrays))
 
 
 @in_place_kernel

@@ -151,7 +151,7 @@ class FlowNetwork:
             upper=np.array([self.max_tracks]),
         )
         rows = [self.conservation_rows("conservation", 0, self.n_columns), count]
-        return LinearProgram.from_blocks(self.blocks, rows, self.offset)
+        return LinearProgram._from_blocks(self.blocks, rows, self.offset)
 
     def _count_matrix(self) -> csr_array:
         entries = np.arange(*self.columns.starts[2:4])

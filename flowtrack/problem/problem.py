@@ -117,9 +117,9 @@ class Problem:
     @cached_property
     def program(self) -> LinearProgram:
         """The whole problem with its matrix written out: conservation rows, then side rows."""
-        return self.make_program()
+        return self._make_program()
 
-    def make_program(self, *, bounds_as_rows: bool = False) -> LinearProgram:
+    def _make_program(self, *, bounds_as_rows: bool = False) -> LinearProgram:
         """With `bounds_as_rows`, what terms say about single variables keeps its name, as rows."""
         require_memory(
             _BYTES_PER_COLUMN * self.n_columns,
@@ -142,7 +142,7 @@ class Problem:
         elif self._edge_form:
             rows += filter(self._edge_form.removes_a_variable_of, self.bounds)
         rows += self.side_rows
-        program = LinearProgram.from_blocks(blocks, rows, self.offset)
+        program = LinearProgram._from_blocks(blocks, rows, self.offset)
         return self._edge_form.substituted(program) if self._edge_form else program
 
     def from_program(self, x: SparseVector) -> SparseVector:

@@ -61,7 +61,7 @@ class LinearProgram:
             raise InputError(f"the names do not fit a matrix of shape {self.matrix.shape}")
 
     @classmethod
-    def from_blocks(
+    def _from_blocks(
         cls, columns: Sequence[Columns], rows: Sequence[RowBlock], offset: float = 0.0
     ) -> LinearProgram:
         def joined(blocks: Sequence[Block], field: str) -> Floats:

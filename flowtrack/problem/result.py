@@ -1,6 +1,6 @@
 """What a solver gives back."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 
 from flowtrack.arrays import Floats
@@ -43,6 +43,7 @@ class Result:
 
     status: Status
     x: SparseVector | Floats | None = None
+    _: KW_ONLY
     objective: float | None = None
     bound: float | None = None
     duals: Floats | None = None

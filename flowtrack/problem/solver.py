@@ -31,6 +31,8 @@ class Solver(Protocol):
     """A solver. Register its class under the entry point group `flowtrack.solvers`.
 
     The name `adapter:backend` calls the class with the backend; `adapter` calls it with nothing.
+    A solver that compiles on first use may add `warm_up(problem, options)`, which `compare` calls
+    before it starts the clock.
     """
 
     @property

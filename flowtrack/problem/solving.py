@@ -4,7 +4,7 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from flowtrack.errors import UnsupportedModelError
+from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.parameters import check_names
 from flowtrack.problem.duals import from_network_duals
 from flowtrack.problem.network import FlowNetwork
@@ -23,6 +23,10 @@ def solve(problem: AnyProblem, solver: str | Solver = "auto", **options: Any) ->
 
     The options are the fields of `Options`. The duals of a Problem follow `problem.program.rows`.
     """
+    if not isinstance(problem, AnyProblem):
+        hint = "; use its own solve" * hasattr(problem, "solve")
+        wanted = "a Problem, a FlowNetwork or a LinearProgram"
+        raise InputError(f"solve takes {wanted}, not a {type(problem).__name__}{hint}")
     check_names(Options, options)
     settings = Options(**options) if options else _DEFAULTS
     backend = get_solver(solver)

@@ -52,7 +52,7 @@ class Checkpoint:
                 raise InputError(fault)
             if not np.isclose(objective := problem.objective(x), saved["objective"].item()):
                 raise InputError("its solution does not have the cost that it states")
-            return Result(status, x, objective, solver=str(saved["solver"]))
+            return Result(status, x, objective=objective, solver=str(saved["solver"]))
         except (ValueError, KeyError, TypeError) as error:
             _log.warning("%s is of no use, so its window is solved again: %s", path, error)
             return None

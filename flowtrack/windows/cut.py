@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, distinct, is_uniform
+from flowtrack.arrays import Floats, Ints, compact, is_uniform
 from flowtrack.problem import Layer, RowBlock, SparseVector
 from flowtrack.windows.decisions import Decisions
 from flowtrack.windows.piece import Family, FlowLayer, Links, Piece, SideRows, Stencil
@@ -86,7 +86,7 @@ class Cut:
     def _take(self, number: int, positions: Ints) -> None:
         block = self._problem.blocks[number]
         cost, lower, upper = (
-            distinct(values) if is_uniform(values) else _compact(values[positions])
+            compact(values) if is_uniform(values) else _compact(values[positions])
             for values in (block.cost, block.lower, block.upper)
         )
         self._families.append(Family(block.name, len(positions), cost, lower, upper, block.integer))

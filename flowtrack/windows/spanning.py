@@ -7,7 +7,7 @@ import numpy as np
 from flowtrack.arrays import Floats
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.problem import SparseVector
-from flowtrack.problem.blocks import beyond
+from flowtrack.problem.blocks import out_of_bounds
 from flowtrack.windows.timeline import Timeline
 
 
@@ -28,7 +28,7 @@ def exhaustion_note(name: str) -> str:
 def require_unbroken(timeline: Timeline, x: SparseVector) -> None:
     """Parallel windows cannot share a budget. They ignore it, which is right if it then holds."""
     for name, value, lower, upper in _spanning_rows(timeline, x):
-        if beyond(value, lower, upper).any():
+        if out_of_bounds(value, lower, upper).any():
             raise UnsupportedModelError(
                 f"the term {name!r} spans more than a window and is broken by the windows "
                 "together; parallel windows cannot carry it, but windows in order can"

@@ -6,10 +6,10 @@ has been decided refers to the old graph, so that is kept for those frames.
 
 import numpy as np
 
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array, Ints, ranks
 from flowtrack.graph import Graph
 
-_IDENTITY = ("frame", "row", "cell", "orientation")
+_IDENTITY = ("frame", "row", "cell", "orientation_index")
 
 
 def spliced(old: Graph, new: Graph, frame: int) -> Graph:
@@ -65,7 +65,4 @@ def _ranked(columns: list[Array]) -> Array:
     """The columns side by side, and how many equal rows come before each row."""
     keys = np.column_stack(columns)
     kind = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(kind, kind="stable")
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(kind)) - kind[order].searchsorted(kind[order])
-    return np.column_stack([keys, rank])
+    return np.column_stack([keys, ranks(kind)])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, distinct
+from flowtrack.arrays import Floats, Ints, compact
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph, GridGraph
 from flowtrack.problem import Problem, RowBlock
@@ -165,7 +165,7 @@ class Timeline:
     @cached_property
     def _capacity(self) -> dict[int, float]:
         most = {
-            layer.first_block: distinct(network.node.upper).max(initial=0)
+            layer.first_block: compact(network.node.upper).max(initial=0)
             for layer, network in self.problem.networks.items()
         }
         return {first + family: float(most[first]) for first in most for family in range(4)}

@@ -91,7 +91,9 @@ class Windows:
                 x, notes = solve_in_parallel(timeline, plan, runner, pool)
             if isinstance(formulation, Pipeline):
                 notes.append("only the main stage is solved in windows; the others see all frames")
-            result = Result(runner.status, x, _verified_cost(model, x), notes=tuple(notes))
+            result = Result(
+                runner.status, x, objective=_verified_cost(model, x), notes=tuple(notes)
+            )
         except Unsolved as failure:
             result = Result(failure.status, notes=(str(failure),))
         seconds, all_notes = perf_counter() - started, runner.notes + result.notes

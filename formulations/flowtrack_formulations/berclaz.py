@@ -8,6 +8,9 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack import parameter
+from flowtrack_formulations._misfits import warn_of_unused
+
+_OF_THE_GRAPH = ("radius", "access", "prune", "cell_size")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,9 @@ class Berclaz(ft.Formulation):
         yield ft.TrackCount(most=self.max_tracks)
 
     def adapted(self, data: Any) -> Self:
+        if isinstance(data, ft.Graph):
+            warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
+            return self
         defaults = {"radius": 1, "access": "border"} | getattr(data, "defaults", {})
         open_names = (n for n in ("radius", "access", "max_tracks") if getattr(self, n) is None)
         return self.replace(**{name: defaults.get(name) for name in open_names})

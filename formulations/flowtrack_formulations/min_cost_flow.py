@@ -18,9 +18,10 @@ from flowtrack.graph import (
     nearest_distances,
     overlapping_links,
 )
-from flowtrack.limits import require_memory
+from flowtrack_formulations._misfits import warn_of_unused
 
 _NODE_PRICES = {"cost": "detection_cost", "entry_cost": "entry_cost", "exit_cost": "exit_cost"}
+_OF_THE_GRAPH = ("min_iou", "max_distance", "max_gap", "scores")
 _log = logging.getLogger("flowtrack")
 
 
@@ -33,7 +34,7 @@ class MinCostFlow(ft.Formulation):
 
     score_weight: float = parameter(1.0, "the weight of a detection's log-odds")
     detection_cost: float = parameter(0.0, "the price of using a detection, beside its log-odds")
-    link_cost: float = parameter(
+    link_weight: float = parameter(
         2.0, "the price of a link at no overlap, or at the edge of the gate"
     )
     gap_cost: float = parameter(0.5, "the price of each frame that a link skips")
@@ -58,7 +59,7 @@ class MinCostFlow(ft.Formulation):
         else:
             yield ft.LogOdds(self.score_weight)
             yield ft.NodeCost(self.detection_cost).named("detection_cost")
-            yield ft.EdgeCost(self.link_cost, "mismatch").named("link_cost")
+            yield ft.EdgeCost(self.link_weight, "mismatch").named("link_cost")
             yield ft.EdgeCost(self.gap_cost, "skipped").named("gap_cost")
             yield ft.EntryCost(self.entry_cost)
             yield ft.ExitCost(self.exit_cost)
@@ -68,12 +69,12 @@ class MinCostFlow(ft.Formulation):
 
     def adapted(self, data: Any) -> Self:
         if isinstance(data, ft.Graph):
+            warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             if self.given_costs is not None or not ("cost" in data.nodes or "cost" in data.edges):
                 return self
-            prices = ["score_weight", "link_cost", "gap_cost"]
+            prices = ["score_weight", "link_weight", "gap_cost"]
             prices += [price for name, price in _NODE_PRICES.items() if name in data.nodes]
-            if unused := [n for n in prices if getattr(self, n) != getattr(MinCostFlow, n)]:
-                _log.warning("the graph has costs of its own, so %s is not used", ", ".join(unused))
+            warn_of_unused(self, "the graph has costs of its own", prices)
             return self.replace(given_costs=True)
         if not isinstance(data, ft.Detections) or self.given_costs:
             wanted = "a graph, with given_costs" if self.given_costs else "detections or a graph"
@@ -114,11 +115,7 @@ class MinCostFlow(ft.Formulation):
         if "class" in nodes:
             kind = nodes["class"][solution.paths["node"]]
             tracks = ft.Tracks(tracks.columns | {"class": kind}, frames=tracks.frames)
-        if not self.interpolate or "x" not in nodes:
-            return tracks
-        rows = int(np.diff(tracks["frame"])[np.diff(tracks["track_id"]) == 0].sum())
-        require_memory(200 * rows, f"filling {rows:,} frames", "set interpolate=false")
-        return tracks.interpolated()
+        return tracks.interpolated() if self.interpolate and "x" in nodes else tracks
 
     def _priced(self, graph: ft.Graph) -> ft.Graph:
         """`graph`, with this formulation's prices wherever it has none."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowtrack.arrays import Bools, Floats, Ints
-from flowtrack.graph.adjacency import compress
+from flowtrack.graph import Adjacency
 from flowtrack.jit import kernel
 from flowtrack_solvers._library import Clock
 
@@ -16,7 +16,7 @@ class Sweep:
 
     def __init__(self, order: Ints, tail: Ints, head: Ints) -> None:
         self._order, self._tail = order, tail
-        self._lists = compress(head, tail, len(order))[:3]
+        self._lists = Adjacency.of(head, tail, len(order))[:3]
 
     def cheapest_path(self, cost: Floats) -> tuple[float, Ints]:
         """The cost and the arcs of the cheapest path from the first vertex to the last."""
@@ -48,7 +48,7 @@ class Residual:
     def __init__(self, order: Ints, tail: Ints, head: Ints, cost: Ints, room: Ints) -> None:
         self._order = order
         self._tail = np.concatenate([tail, head])
-        self._lists = compress(self._tail, np.concatenate([head, tail]), len(order))[:3]
+        self._lists = Adjacency.of(self._tail, np.concatenate([head, tail]), len(order))[:3]
         self._cost = np.concatenate([cost, -cost])
         self._room = np.concatenate([room, np.zeros_like(room)])
         self.flow = self._room[len(room) :]

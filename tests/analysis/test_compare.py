@@ -51,7 +51,7 @@ def test_every_solver_gets_its_row(model, caplog):
     ]
     assert table["objective"].tolist()[-3:] == [-10, -14, -14]
     assert table["backend"].iloc[-1] == "ortools:min-cost-flow"
-    assert "ValueError" in table["note"][1]
+    assert "ValueError" in table["notes"][1]
     assert "optimal says optimal, but another solver found a better solution" in caplog.text
     phases = table[["build_seconds", "handover_seconds", "solve_seconds"]][2:]
     assert phases.sum(axis=1).tolist() == pytest.approx(table["seconds"][2:].tolist())
@@ -70,7 +70,7 @@ def test_a_relaxation_shows_its_fractional_share_and_who_cannot_take_it(model):
     model = ft.Model(model.graph, [*model.terms, Half()])
     table = compare(model, ["spfa", "highs"], relax=True)
     assert table["status"].tolist() == ["unsupported", "optimal"]
-    assert "'half'" in table["note"][0]
+    assert "'half'" in table["notes"][0]
     assert table.loc[1, ["objective", "fractional_share"]].tolist() == [-5, 1]
 
 
@@ -87,7 +87,7 @@ def test_a_run_that_compiles_is_repeated(model):
             notes = ("compiled",) * (len(self.kernel.signatures) > known)
             return ft.Result(ft.Status.FEASIBLE, np.zeros(problem.n_columns), notes=notes)
 
-    assert compare(model, [Compiles()])["note"].tolist() == [""]
+    assert compare(model, [Compiles()])["notes"].tolist() == [""]
     assert len(Compiles.kernel.signatures) == 2
 
 

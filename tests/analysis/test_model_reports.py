@@ -69,7 +69,7 @@ def test_berclaz_is_certified(edges_only):
     assert (report.verdict, report.integral_bounds, report.exact) == ("yes", True, True)
     (block,) = report.certificate.blocks
     assert isinstance(block.proof, NetworkTree if edges_only else TwoColouring)
-    assert ft.verify_unimodularity(model.program.matrix, report.certificate)
+    assert ft.verify_unimodular(model.program.matrix, report.certificate)
     assert report.relaxation.lp_objective == pytest.approx(model.solve("highs").objective)
     assert (report.relaxation.gap, report.relaxation.fractional_share) == (0, 0)
     assert {name: term.verdict for name, term in report.terms.items()} == dict.fromkeys(
@@ -125,7 +125,7 @@ def test_each_term_gets_a_verdict_of_its_own():
     report = ft.check_unimodular(formulation.build(MAP), solver=None)
     side = [term for term in report.terms.values() if term.role == "side rows"]
     assert [term.verdict for term in side] == ["yes", "no", "no"]
-    assert all(ft.verify_unimodularity(report.matrix, term.violation) for term in side[1:])
+    assert all(ft.verify_unimodular(report.matrix, term.violation) for term in side[1:])
     assert report.relaxation is None
 
 

@@ -11,14 +11,14 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from flowtrack.analysis.unimodular.evidence import (
-    Block,
     Certificate,
     NetworkTree,
+    ProvenBlock,
     SubsetSigns,
     TwoColouring,
     Violation,
 )
-from flowtrack.analysis.unimodular.verify import determinant, verify_unimodularity
+from flowtrack.analysis.unimodular.verify import determinant, verify_unimodular
 from flowtrack.analysis.unimodularity import check_unimodular
 from flowtrack.errors import InputError
 
@@ -245,12 +245,12 @@ def test_verifier_never_accepts_a_certificate_for_a_changed_matrix_that_is_not_u
     random, refused = np.random.default_rng(2), 0
     matrix = mixed()
     certificate = check_unimodular(matrix).certificate
-    assert verify_unimodularity(matrix, certificate)
+    assert verify_unimodular(matrix, certificate)
     entries = np.argwhere(matrix)
     for row, column in [*entries, *random.integers(matrix.shape, size=(100, 2))]:
         changed = matrix.copy()
         changed[row, column] = -changed[row, column] or 1
-        if verify_unimodularity(changed, certificate):
+        if verify_unimodular(changed, certificate):
             assert check_unimodular(changed).verdict == "yes"
         else:
             refused += 1
@@ -261,8 +261,8 @@ def test_verifier_refuses_wrong_evidence():
     odd, three = cycle(3), np.arange(3)
 
     def proves(proof, rows=three, columns=three):
-        blocks = (Block(rows, columns, False, proof),)
-        return verify_unimodularity(odd, Certificate(NOTHING, NOTHING, NOTHING, blocks))
+        blocks = (ProvenBlock(rows, columns, False, proof),)
+        return verify_unimodular(odd, Certificate(NOTHING, NOTHING, NOTHING, blocks))
 
     loops = np.zeros((3, 2), int)
     assert not proves(TwoColouring(np.array([1, -1, 0])))
@@ -270,9 +270,9 @@ def test_verifier_refuses_wrong_evidence():
     assert not proves(NetworkTree(loops, loops))
     assert not proves(SubsetSigns(np.zeros(8, int)))
     for twin in (np.full(6, -1), np.arange(6)):
-        assert not verify_unimodularity(odd, Certificate(np.arange(6), twin, np.ones(6), ()))
+        assert not verify_unimodular(odd, Certificate(np.arange(6), twin, np.ones(6), ()))
     violation = check_unimodular(odd).violation
-    assert verify_unimodularity(odd, violation)
-    assert not verify_unimodularity(odd, replace(violation, determinant=3))
-    assert not verify_unimodularity(odd, replace(violation, rows=three + 1))
-    assert not verify_unimodularity(odd, Violation(three[:2], three[:2], 1, True))
+    assert verify_unimodular(odd, violation)
+    assert not verify_unimodular(odd, replace(violation, determinant=3))
+    assert not verify_unimodular(odd, replace(violation, rows=three + 1))
+    assert not verify_unimodular(odd, Violation(three[:2], three[:2], 1, True))

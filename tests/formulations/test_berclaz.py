@@ -152,3 +152,16 @@ def test_tracks_real_detections_on_the_ground_plane(real_data):
     tracks = Berclaz(cell_size=0.3, access="all", entry_cost=10).solve(detections).tracks
     assert 19 <= len(tracks) <= 100  # 19 people walk in this sequence
     assert 0.7 < len(tracks["frame"]) / 4476 < 1.3  # the rows of its ground truth
+
+
+def test_what_a_ready_graph_makes_idle_is_named(caplog):
+    graph = ft.GridGraph(ft.OccupancyMap(np.full((2, 2, 2), 0.9)))
+    Berclaz(entry_cost=1).build(graph)
+    assert not caplog.text
+    Berclaz(prune=0.9, radius=0).build(graph)
+    assert "radius, prune is not used" in caplog.text
+
+
+def test_a_model_is_no_problem():
+    with pytest.raises(ft.InputError, match="not a Model; use its own solve"):
+        ft.solve(Berclaz().build(np.full((2, 2, 2), 0.9)))

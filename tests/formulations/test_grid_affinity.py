@@ -228,7 +228,7 @@ def test_crossings_have_the_size_of_the_paper():
 
 def test_each_cue_keeps_identities_that_the_ones_before_lose():
     distinct, like = (Crossings(pairs=1, seed=4, like_clothing=on) for on in (False, True))
-    berclaz = Berclaz(entry_cost=10, access="none") + ft.SpatialExclusion(3)
+    berclaz = Berclaz(entry_cost=10, access="none") + ft.SpatialExclusion(min_distance=3)
     full = GridAffinity(**like.settings)
     unoriented = full.replace(orientation_weight=0)
     assert switches(berclaz.solve(like.occupancy()), like) > 0

@@ -11,7 +11,13 @@ from hypothesis import strategies as st
 import flowtrack as ft
 from brute_force import random_graph
 from flowtrack_formulations import Lineage
-from flowtrack_formulations.lineage import BranchPairCost, ContinuationCost, DivisionCost
+from flowtrack_formulations.lineage import (
+    Branching,
+    BranchPairCost,
+    ContinuationCost,
+    DivisionCost,
+    KeepAll,
+)
 
 
 def family(born=4, frames=8, apart=5.0):
@@ -75,6 +81,7 @@ def least_cost(graph, *, merges, division, merge, shaped):
             own = nodes["cost"][node] + division * (len(after) == 2) + merge * (len(before) == 2)
             own += 2 * (not before and nodes["frame"][node] > 0)
             own += 1 * (not after and nodes["frame"][node] < 2)
+            own += nodes["entry_cost"][node] * (not before) + nodes["exit_cost"][node] * (not after)
             barred = len(after) > 2 or len(before) > 1 + merges
             barred |= not before and node not in graph.entries
             barred |= not after and node not in graph.exits
@@ -287,3 +294,24 @@ def test_real_lineages(real_data, name, least):
 
     for a, b, f1 in ((ours, true, least[0]), (divisions(ours), divisions(true), least[1])):
         assert 2 * len(a & b) / (len(a) + len(b)) >= f1
+
+
+def test_a_graphs_entry_and_exit_costs_count():
+    nodes = {
+        "frame": [0, 1, 2],
+        "cost": [0, -9, 0],
+        "entry_cost": [1, 5, 5],
+        "exit_cost": [5, 5, 2],
+    }
+    graph = ft.Graph(nodes, {"tail": [0, 1], "head": [1, 2], "cost": [1, 1]})
+    assert Lineage().solve(graph).objective == pytest.approx(1 + 1 - 9 + 1 + 2)
+
+
+def test_paths_name_both_parents_of_a_merge_without_lineage():
+    graph = ft.Graph({"frame": [0, 0, 1]}, {"tail": [0, 1], "head": [2, 2]})
+    terms = [Branching(merges=True), ft.Capacity(), KeepAll(), ft.ExitCost()]
+    tracks = ft.Model(graph, terms).solve("highs").tracks
+    assert (tracks["parent_id"].tolist(), tracks["second_parent_id"].tolist()) == (
+        [0, 0, 1],
+        [0, 0, 2],
+    )

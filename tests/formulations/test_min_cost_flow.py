@@ -46,7 +46,7 @@ def test_the_optimum_is_that_of_brute_force(seed, dimensions):
     frame, points = rng.choice([0, 1, 2, 4], 6), rng.uniform(0, 3, (6, dimensions))
     score = rng.uniform(0.4, 0.99, 6)
     formulation = MinCostFlow(
-        max_distance=2, max_gap=2, entry_cost=1, exit_cost=2, link_cost=2, gap_cost=0.5
+        max_distance=2, max_gap=2, entry_cost=1, exit_cost=2, link_weight=2, gap_cost=0.5
     )
     model = formulation.build(ft.Detections(frame, points=points, score=score))
     for solver in ("ksp", "highs"):
@@ -138,3 +138,14 @@ def test_the_published_optimum(real_data, solver):
 def test_scores_that_are_no_probabilities(real_data, sequence, file, mota):
     tracks = MinCostFlow().solve(real_data / sequence / "det" / file).tracks
     assert ft.evaluate(tracks, real_data / sequence)["MOTA"] > mota
+
+
+def test_dropping_a_term_that_the_input_has_not_is_reported(caplog):
+    graph = ft.Graph({"frame": [0], "cost": [-9]}, {"tail": [], "head": []})
+    MinCostFlow().without("link_cost").build(graph)
+    assert "no term 'link_cost' to drop" in caplog.text
+
+
+def test_filling_a_vast_gap_is_refused():
+    with pytest.raises(ft.TooLargeError, match="filling"):
+        ft.Tracks({"track_id": [1, 1], "frame": [0, 10**12]}).interpolated()

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flowtrack.data import Detections
 from flowtrack.errors import InputError
 from flowtrack.io import read, read_text
 
@@ -254,7 +253,7 @@ def test_tables_in_memory():
     assert_clean(read(table.to_records(index=False)))
     assert_clean(read(rows, header=["frame", "x", "y", "score"]))
     renamed = table.rename(columns={"t": "image"})
-    assert_clean(Detections.from_dataframe(renamed, columns={"frame": "image"}))
+    assert_clean(read(renamed, columns={"frame": "image"}))
     mot = [[1, -1, 10, 20, 4, 6, 0.5]]
     assert read(mot).boxes.tolist() == read(pd.DataFrame(mot)).boxes.tolist() == [[10, 20, 4, 6]]
     with pytest.raises(InputError, match="row 1: column 'X' is empty or NaN"):

@@ -41,7 +41,7 @@ def test_a_formulation_prints_each_equation_under_its_name():
     formulation = (Berclaz(entry_cost=45) + Described()).without("exit_cost")
     assert under("log_odds", formulation) == "-w Σ_i log(p_i / (1 - p_i)) m_i"
     assert under("entry_cost (weight=45)", formulation) == "w Σ_i a_i s_i"
-    assert under("capacity (limit=1)", formulation) == "m_i ≤ limit"
+    assert under("capacity (most=1)", formulation) == "m_i ≤ most"
     assert under("described", formulation) == "At most 50% of a_b for $5."
     objective, constraints = str(formulation).split("subject to")
     assert "log_odds" in objective and "capacity" in constraints and " exit_cost" not in objective
@@ -71,7 +71,7 @@ def test_an_equation_is_not_inherited_by_a_term_with_other_rows():
         pass
 
     assert under("other", Berclaz() + Other()) == "(the term has no latex and no docstring)"
-    assert under("renamed", Berclaz() + Renamed()) == "m_i ≤ limit"
+    assert under("renamed", Berclaz() + Renamed()) == "m_i ≤ most"
 
 
 def test_a_term_that_is_both_has_its_equation_where_it_belongs():

@@ -141,7 +141,7 @@ def apart(distance):
     def holds(g, p):
         return all(np.hypot(*(place(g, i) - place(g, j))) >= distance for i, j in same_frame(g, p))
 
-    return ft.SpatialExclusion(distance), rule(holds)
+    return ft.SpatialExclusion(min_distance=distance), rule(holds)
 
 
 def no_swap(distance):
@@ -153,7 +153,7 @@ ON_DETECTIONS = {
     "distance": apart(0.5),
     "swap": no_swap(0.4),
     "overlap": (
-        ft.SpatialExclusion(iou=0.2),
+        ft.SpatialExclusion(max_iou=0.2),
         rule(lambda g, p: all(iou(g, i, j) <= 0.2 for i, j in same_frame(g, p))),
     ),
     "sets of rows": (

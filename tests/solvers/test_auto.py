@@ -79,12 +79,12 @@ def test_random_side_rows_give_the_optimum_of_the_whole_program():
 @pytest.mark.parametrize(
     "term",
     [
-        ft.SpatialExclusion(distance=0.45),
+        ft.SpatialExclusion(min_distance=0.45),
         ft.MinTrackLength(3),
         ft.AccelerationCost(6),
         ft.ObjectsPerFrame(exactly=2),
-        ft.Soft(ft.SpatialExclusion(distance=0.5), price=2.5),
-        ft.Soft(ft.ObjectsPerFrame(exactly=1), price=3),
+        ft.Soft(ft.SpatialExclusion(min_distance=0.5), weight=2.5),
+        ft.Soft(ft.ObjectsPerFrame(exactly=1), weight=3),
     ],
     ids=repr,
 )

@@ -28,7 +28,7 @@ def square(frames):
 def equal_costs(frames):
     found = Scene(width=14, height=14, frames=frames, people=25, clutter=5).detections()
     alike = ft.Detections(found.frame, points=found.points, score=np.full(len(found), 0.9))
-    return MinCostFlow(max_distance=1.0, link_cost=0, gap_cost=0).build(alike)
+    return MinCostFlow(max_distance=1.0, link_weight=0, gap_cost=0).build(alike)
 
 
 def batches_of_work(model, monkeypatch):

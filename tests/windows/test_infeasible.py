@@ -105,7 +105,7 @@ def test_a_pin_in_a_frame_without_nodes_is_left_out_with_a_warning(caplog):
 
 
 def test_a_soft_count_pays_for_every_empty_frame():
-    soft = POINTS + ft.Soft(ft.ObjectsPerFrame(least=1), price=2)
+    soft = POINTS + ft.Soft(ft.ObjectsPerFrame(least=1), weight=2)
     assert soft.solve(APART).objective == pytest.approx(POINTS.solve(APART).objective + 2 * 190)
 
 

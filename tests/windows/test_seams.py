@@ -67,7 +67,7 @@ def test_windows_find_the_tracks_of_the_whole(windowed, routes, formulation, dat
         LeftHalfCapacity(1),
         ft.Soft(LeftHalfCapacity(0), 1.0),
         ft.ObjectsPerFrame(most=1),
-        ft.SpatialExclusion(2.0),
+        ft.SpatialExclusion(min_distance=2.0),
         ft.MinTrackLength(4),
         ft.AccelerationCost(1.0),
         ft.Pin({"frame": 31}),

@@ -169,7 +169,7 @@ def test_any_stream_costs_what_its_tracks_cost(seed, size, share, pin, on_grid):
         frame = np.cumsum(random.choice([0, 1, 2, 40], 60, p=[0.4, 0.4, 0.15, 0.05])) - 9
         data = ft.Detections(frame, points=random.random((60, 2)), score=random.uniform(0.4, 1, 60))
         formulation = MinCostFlow(
-            max_distance=0.6, max_gap=3, link_cost=0, entry_cost=0.5, exit_cost=0
+            max_distance=0.6, max_gap=3, link_weight=0, entry_cost=0.5, exit_cost=0
         )
         stream = windows.stream(formulation, data)
         row = np.concatenate([part["row"] for part in stream])

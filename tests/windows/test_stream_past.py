@@ -37,7 +37,7 @@ def rows(tracks):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_riders_keep_their_identities_and_doubts_through_long_rides(joined, seed):
-    maps, formulation = bus_stop(seed), Interacting(hidden_cost=50)
+    maps, formulation = bus_stop(seed), Interacting(hidden_surcharge=50)
     whole, stream = formulation.solve(maps, "highs"), SHORT.stream(formulation, maps, margin=4)
     tracks = joined(stream)
     assert whole.tracks["ambiguous"].any()
@@ -119,7 +119,7 @@ class Fickle(MinCostFlow):
 @pytest.mark.parametrize("pin", [False, True])
 def test_a_graph_may_differ_from_stretch_to_stretch(joined, pin):
     data = ft.Scene(frames=120, width=9, height=9, people=3).detections()
-    formulation = Fickle(max_distance=3, max_gap=3, link_cost=0, entry_cost=0.5, exit_cost=0)
+    formulation = Fickle(max_distance=3, max_gap=3, link_weight=0, entry_cost=0.5, exit_cost=0)
     stream = ft.Windows(14, 6, pin=pin).stream(formulation, data, margin=5)
     row = joined(stream)["row"]
     p = data.score[row[row >= 0]].clip(1e-6, 1 - 1e-6)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from flowtrack.analysis.unimodular.budget import Budget, OutOfTimeError
-from flowtrack.analysis.unimodular.evidence import Block, Certificate, Proof, Violation
+from flowtrack.analysis.unimodular.evidence import Certificate, Proof, ProvenBlock, Violation
 from flowtrack.analysis.unimodular.found import Found
 from flowtrack.analysis.unimodular.lines import lines_of, outwards
 from flowtrack.analysis.unimodular.matrices import Part, Sparse, position
@@ -14,7 +14,7 @@ from flowtrack.analysis.unimodular.network import find_tree, two_colour
 from flowtrack.analysis.unimodular.reduction import reduce
 from flowtrack.analysis.unimodular.search import search_outwards
 from flowtrack.analysis.unimodular.subsets import MOST_ROWS, sign_subsets
-from flowtrack.analysis.unimodular.verify import determinant, verify_unimodularity
+from flowtrack.analysis.unimodular.verify import determinant, verify_unimodular
 from flowtrack.arrays import Bools, Ints
 
 _METHODS = (
@@ -51,7 +51,7 @@ def decide(
                 evidence = _minimise(found, budget)
             except OutOfTimeError:
                 budget.tried.append(f"stopped at the time limit of {time_limit:g} s")
-    if evidence is not None and not verify_unimodularity(matrix, evidence):
+    if evidence is not None and not verify_unimodular(matrix, evidence):
         budget.tried.append("the evidence failed verification; please report this matrix")
         evidence = None
     return evidence, tuple(budget.tried)
@@ -96,10 +96,10 @@ def _certify(part: Part, side_rows: Ints, budget: Budget) -> Certificate | None:
     return Certificate(removed, twin, twin_sign, tuple(blocks)) if complete else None
 
 
-def _block(part: Part, proof: Proof) -> Block:
+def _block(part: Part, proof: Proof) -> ProvenBlock:
     if part.transposed:
-        return Block(part.columns, part.rows, True, proof)
-    return Block(part.rows, part.columns, False, proof)
+        return ProvenBlock(part.columns, part.rows, True, proof)
+    return ProvenBlock(part.rows, part.columns, False, proof)
 
 
 def _independent_blocks(part: Part) -> Iterator[Part]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from flowtrack.arrays import Array, Ints
 
-__all__ = ["Block", "Certificate", "NetworkTree", "SubsetSigns", "TwoColouring", "Violation"]
+__all__ = ["Certificate", "NetworkTree", "ProvenBlock", "SubsetSigns", "TwoColouring", "Violation"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ Proof = TwoColouring | NetworkTree | SubsetSigns
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ProvenBlock:
     """Rows and columns that share no entry with other blocks, and the proof for their submatrix
     (or for its transpose)."""
 
@@ -56,7 +56,7 @@ class Certificate:
     removed: Ints
     twin: Ints
     twin_sign: Array
-    blocks: tuple[Block, ...]
+    blocks: tuple[ProvenBlock, ...]
 
 
 @dataclass(frozen=True, eq=False)

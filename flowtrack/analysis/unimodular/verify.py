@@ -18,7 +18,7 @@ from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
 from flowtrack.arrays import Array
 
 
-def verify_unimodularity(matrix: Any, evidence: Certificate | Violation) -> bool:
+def verify_unimodular(matrix: Any, evidence: Certificate | Violation) -> bool:
     """Whether `evidence` proves that `matrix` is (a certificate) or is not (a violation) totally
     unimodular."""
     matrix = as_matrix(matrix)

@@ -18,10 +18,7 @@ _Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE.csv", help="Also write the table.")
 ]
 _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the table: .png, .svg or .pdf.")]
-_Gap = Annotated[float | None, Option(metavar="G", help="Stop within this share of the optimum.")]
-_Threads = Annotated[int | None, Option(metavar="N", help="The most threads for each solver.")]
 _Relax = Annotated[bool, Option("--relax", help="Solve the LP relaxation.")]
-_Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the solvers' own logs.")]
 
 _SHOWN = {
     "objective": ("objective", "{:.4f}"),
@@ -41,8 +38,8 @@ def command(
     config: options.ConfigFile = None,
     reading: options.Read = None,
     time_limit: options.TimeLimit = None,
-    gap: _Gap = None,
-    threads: _Threads = None,
+    gap: options.Gap = None,
+    threads: options.Threads = None,
     relax: _Relax = False,
     output: _Output = None,
     plot: _Plot = None,
@@ -50,7 +47,7 @@ def command(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
-    verbose: _Verbose = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Solve one model with several solvers, and show what each found and how long it took."""
     from flowtrack.analysis.compare import compare
@@ -104,7 +101,7 @@ def _print_table(rows: list[dict[Any, Any]]) -> None:
         )
     for row in rows:
         used = f"used {row['backend']}" if row["backend"] not in ("", row["solver"]) else ""
-        if remarks := "; ".join(filter(None, [used, row["note"]])):
+        if remarks := "; ".join(filter(None, [used, row["notes"]])):
             print(_printable(f"{row['solver']}: {remarks}"))
 
 

@@ -20,9 +20,6 @@ _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the tracks: .pn
 _Video = Annotated[
     Path | None, Option(metavar="FILE", help="Copy the input video with the tracks drawn on it.")
 ]
-_Gap = Annotated[float | None, Option(metavar="G", help="Stop within this share of the optimum.")]
-_Threads = Annotated[int | None, Option(metavar="N", help="The most threads for the solver.")]
-_Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the solver's own log.")]
 _Window = Annotated[int | None, Option(metavar="N", help="Solve in windows of N frames.")]
 _Overlap = Annotated[
     int | None, Option(metavar="M", help="The frames that windows share. Default: 10.")
@@ -51,8 +48,8 @@ def command(
     reading: options.Read = None,
     solver: options.SolverName = "auto",
     time_limit: options.TimeLimit = None,
-    gap: _Gap = None,
-    threads: _Threads = None,
+    gap: options.Gap = None,
+    threads: options.Threads = None,
     window: _Window = None,
     overlap: _Overlap = None,
     lookahead: _Lookahead = None,
@@ -66,7 +63,7 @@ def command(
     video: _Video = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
-    verbose: _Verbose = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Find the tracks in detections, a map or a graph."""
     from functools import partial

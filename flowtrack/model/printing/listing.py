@@ -22,7 +22,7 @@ def listing(problem: Problem, most: int) -> Page:
             f"the model has {problem.n_columns:,} variables and {n_rows:,} bounds and side rows, "
             f"and row_by_row takes {most:,} of each; raise most=, or use flowtrack.export"
         )
-    program = problem.make_program(bounds_as_rows=True)
+    program = problem._make_program(bounds_as_rows=True)
     one_row = all(layer.graph.grid and layer.graph.grid.height == 1 for layer in problem.layers)
     omitted = ("y", "to_y") if one_row else ()
     labels = [(b, _labels(b, omitted)) for b in program.columns.blocks if b.size]

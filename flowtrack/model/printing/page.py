@@ -50,12 +50,12 @@ class Printed(ABC):
         """What a notebook shows: an `array` environment, for math mode."""
         rows = (
             "{}" + r"\quad " * line.depth + rf"\displaystyle {line.latex}"
-            for line in self._page().lines
+            for line in self._page()._lines
         )
         return "\\begin{array}{l}\n" + " \\\\[3pt]\n".join(rows) + "\n\\end{array}"
 
     def __str__(self) -> str:
-        return "\n".join("  " * line.depth + line.text for line in self._page().lines)
+        return "\n".join("  " * line.depth + line.text for line in self._page()._lines)
 
     def _repr_latex_(self) -> str:
         return f"${self.to_latex()}$"
@@ -68,7 +68,7 @@ class Printed(ABC):
 class Page(Printed):
     """Mathematics to print, to show in a notebook, or to take with `to_latex()`."""
 
-    lines: tuple[Line, ...]
+    _lines: tuple[Line, ...]
 
     def _page(self) -> "Page":
         return self

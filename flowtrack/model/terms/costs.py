@@ -1,7 +1,7 @@
 """Costs on single nodes, edges, entries and exits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class LogOdds(Cost):
 
     weight: float = 1.0
     attribute: str = "probability"
+    _: KW_ONLY
     clip: float = parameter(1e-6, "the least distance of p from 0 and 1", above=0, maximum=0.5)
     latex = r"-w \sum_i \log\frac{p_i}{1 - p_i}\, m_i"
 

@@ -1,22 +1,22 @@
 """Nodes and edges that cannot be used together."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, issparse, kron
 
-from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, require
-from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
+from flowtrack.arrays import Array, Ints, as_integers, require
+from flowtrack.data.detections import BOX_COLUMNS
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.graph import Graph, candidate_links, conflict_cliques, overlapping_links
 from flowtrack.limits import require_memory
 from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
-from flowtrack.model.terms.where import require_whole
+from flowtrack.model.terms.where import positions, require_whole
 from flowtrack.parameters import parameter
 
 _BYTES_PER_COEFFICIENT = 60
@@ -33,8 +33,9 @@ class MutualExclusion(Constraint):
     """
 
     sets: Sequence[Sequence[int]] | csr_array
-    by: str | None = None
     most: int = parameter(1, "the most nodes of a set", minimum=0)
+    _: KW_ONLY
+    by: str | None = None
     latex = r"\sum_{i \in S} m_i \le \mathrm{most} \quad (S \in \mathrm{sets})"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
@@ -62,22 +63,22 @@ class MutualExclusion(Constraint):
         yield csr_array((np.ones(len(owner), bool), (owner, members)), shape) @ used <= self.most
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SpatialExclusion(Constraint):
     """For each clique of nodes in one frame that are all too close: their sum ≤ 1.
 
-    Nodes are too close if they are nearer than `distance` (in cells, on a grid), or if the
-    intersection over union of their boxes is above `iou`. Give one of the two.
+    Nodes are too close if they are nearer than `min_distance` (in cells, on a grid), or if the
+    intersection over union of their boxes is above `max_iou`. Give one of the two.
     """
 
-    distance: float | None = parameter(None, "the least distance between objects", above=0)
-    iou: float | None = parameter(None, "the most overlap of two boxes", minimum=0, maximum=1)
+    min_distance: float | None = parameter(None, "the least distance between objects", above=0)
+    max_iou: float | None = parameter(None, "the most overlap of two boxes", minimum=0, maximum=1)
     latex = r"\sum_{i \in C} m_i \le 1 \quad (C \text{ a clique of nodes that are too close})"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.distance is None) == (self.iou is None):
-            raise InputError("SpatialExclusion: give either distance or iou")
+        if (self.min_distance is None) == (self.max_iou is None):
+            raise InputError("SpatialExclusion: give either min_distance or max_iou")
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
         graph = flow.graph
@@ -92,16 +93,16 @@ class SpatialExclusion(Constraint):
 
     def _too_close(self, graph: Graph, nodes: Ints) -> tuple[Ints, Ints]:
         frame = graph.nodes.at("frame", nodes)
-        if self.distance is None:
+        if self.min_distance is None:
             boxes = np.stack([graph.nodes.at(name, nodes) for name in BOX_COLUMNS], axis=1)
             first, second, iou = overlapping_links(
-                frame, boxes, self.iou or 0, min_gap=0, max_gap=0
+                frame, boxes, self.max_iou or 0, min_gap=0, max_gap=0
             )
-            close = iou > (self.iou or 0)
+            close = iou > (self.max_iou or 0)
         else:
             points = positions(graph, nodes)
-            first, second = candidate_links(frame, points, self.distance, min_gap=0, max_gap=0)
-            close = np.linalg.norm(points[first] - points[second], axis=1) < self.distance
+            first, second = candidate_links(frame, points, self.min_distance, min_gap=0, max_gap=0)
+            close = np.linalg.norm(points[first] - points[second], axis=1) < self.min_distance
         return first[close], second[close]
 
 
@@ -155,12 +156,6 @@ def _are_masks(sets: Any) -> bool:
     """True and False would pass for the nodes 1 and 0."""
     listed = isinstance(sets, Sequence | np.ndarray) and len(sets) > 0
     return listed and np.ndim(sets[0]) == 1 and np.asarray(sets[0]).dtype == bool
-
-
-def positions(graph: Graph, nodes: Ints) -> Floats:
-    """One row of x, y and perhaps z for each of `nodes`."""
-    names = POINT_COLUMNS if "z" in graph.nodes else POINT_COLUMNS[:2]
-    return np.stack([as_finite(graph.nodes.at(name, nodes), name) for name in names], axis=1)
 
 
 def _repeated(matrix: csr_array, times: int) -> csr_array:

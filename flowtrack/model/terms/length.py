@@ -16,23 +16,23 @@ _BYTES_PER_VARIABLE = 300
 
 @dataclass(frozen=True)
 class MinTrackLength(Constraint):
-    """Every track has at least `length` nodes: its first `length` − 1 steps follow used edges.
+    """Every track has at least `least` nodes: its first `least` − 1 steps follow used edges.
 
     The variable gᵏ of an edge says that it is the k-th of its track. It exists only for edges
     that are k steps from an entry.
     """
 
-    length: int = parameter(2, "the fewest nodes of a track", minimum=1)
+    least: int = parameter(2, "the fewest nodes of a track", minimum=1)
     latex = (
         r"\sum_j g^1_{ij} = s_i, \quad \sum_j g^{k+1}_{ij} = \sum_j g^k_{ji}, \quad "
-        r"\sum_{k < \mathrm{length}} g^k_{ij} \le f_{ij}"
+        r"\sum_{k < \mathrm{least}} g^k_{ij} \le f_{ij}"
     )
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
         graph = flow.graph
         nodes, arriving = graph.entries, flow.entry[graph.entries]
         steps: list[tuple[np.ndarray, Expression]] = []
-        while len(steps) < self.length - 1 and nodes.size:
+        while len(steps) < self.least - 1 and nodes.size:
             edges = graph.successors.edges_at(nodes)
             count = len(edges) + sum(len(earlier) for earlier, _ in steps)
             what = f"a minimum track length with {count:,} variables"

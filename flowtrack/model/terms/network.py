@@ -9,7 +9,7 @@ from flowtrack.model.term import Constraint
 from flowtrack.parameters import parameter
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Conservation(Constraint):
     """At every node: inflow = node = outflow.
 
@@ -27,13 +27,13 @@ class Conservation(Constraint):
 
 @dataclass(frozen=True)
 class Capacity(Constraint):
-    """At every node: node ≤ `limit`."""
+    """At every node: node ≤ `most`."""
 
-    limit: int = parameter(1, "the most objects on a node", minimum=0)
-    latex = r"m_i \le \mathrm{limit}"
+    most: int = parameter(1, "the most objects on a node", minimum=0)
+    latex = r"m_i \le \mathrm{most}"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
-        yield flow.node <= self.limit
+        yield flow.node <= self.most
 
 
 @dataclass(frozen=True, kw_only=True)

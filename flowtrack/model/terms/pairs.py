@@ -13,7 +13,7 @@ from flowtrack.limits import require_memory
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint, Cost
-from flowtrack.model.terms.exclusion import positions
+from flowtrack.model.terms.where import positions
 
 _BYTES_PER_PAIR = 300
 

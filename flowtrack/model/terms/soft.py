@@ -14,12 +14,12 @@ from flowtrack.parameters import parameter
 
 @dataclass(frozen=True)
 class Soft(Constraint, Cost):
-    """Each row of `constraint` may be broken, and pays `price` per unit by which it is."""
+    """Each row of `constraint` may be broken, and pays `weight` per unit by which it is."""
 
     constraint: Constraint
-    price: float = parameter(1.0, "the cost of one unit of violation", minimum=0)
+    weight: float = parameter(1.0, "the cost of one unit of violation", minimum=0)
     latex = (
-        r"\mathrm{price} \sum_r (u_r + o_r), \quad "
+        r"w \sum_r (u_r + o_r), \quad "
         r"\mathrm{lower}_r \le a_r \cdot x + u_r - o_r \le \mathrm{upper}_r"
     )
 
@@ -36,7 +36,7 @@ class Soft(Constraint, Cost):
 
     def features(self, flow: Flow) -> Mapping[str, Expression]:
         slacks = ((under + over).sum() for _, under, over in self._slacks(flow))
-        return {"price": sum(slacks, flow.node[:0].sum())}
+        return {"weight": sum(slacks, flow.node[:0].sum())}
 
     def _slacks(self, flow: Flow) -> Iterator[tuple[Rows, Expression, Expression]]:
         for number, rows in enumerate(stated_rows(self.constraint, flow), 1):

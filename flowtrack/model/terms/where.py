@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Array, Bools, Ints
+from flowtrack.arrays import Array, Bools, Floats, Ints, as_finite
+from flowtrack.data.detections import POINT_COLUMNS
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.graph.graph import selection
@@ -38,6 +39,12 @@ def edges_where(graph: Graph, where: Where) -> Ints:
         return np.asarray(graph.nodes[name.removeprefix("to_")][graph.edges[end]])
 
     return _chosen(graph, where, attribute, "edges")
+
+
+def positions(graph: Graph, nodes: Ints) -> Floats:
+    """One row of x, y and perhaps z for each of `nodes`."""
+    names = POINT_COLUMNS if "z" in graph.nodes else POINT_COLUMNS[:2]
+    return np.stack([as_finite(graph.nodes.at(name, nodes), name) for name in names], axis=1)
 
 
 def alternatives(where: Where) -> Sequence[Any]:

@@ -166,7 +166,7 @@ class GridAffinity(ft.Formulation):
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks, exactly=self.track_count)
         if suppression := _or(self.suppression, USUAL_SUPPRESSION):
-            yield ft.SpatialExclusion(suppression).named("suppression")
+            yield ft.SpatialExclusion(min_distance=suppression).named("suppression")
 
     def _looks(self, appearance_sigma: float, orientation_sigma: float) -> list[Cue]:
         """All cues but position."""

@@ -12,7 +12,7 @@ import numpy as np
 import flowtrack as ft
 from flowtrack_formulations.berclaz import Berclaz
 from flowtrack_formulations.interacting.formulation import Interacting
-from flowtrack_formulations.interacting.layer import Layer
+from flowtrack_formulations.interacting.layer import LayerMap
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
 
 __all__ = [
@@ -33,14 +33,14 @@ def thresholding(formulation: Interacting, data: Any) -> _Result:
     return _each(formulation, data, lambda layer: _paths(_detections(layer), 0, link=False))
 
 
-def ssp(formulation: Interacting, data: Any, cost: float = 10.0) -> _Result:
-    """Successive shortest paths through those locations alone; a track pays `cost`."""
-    return _each(formulation, data, lambda layer: _paths(_detections(layer), cost))
+def ssp(formulation: Interacting, data: Any, *, entry_cost: float = 10.0) -> _Result:
+    """Successive shortest paths through those locations alone; a track pays `entry_cost`."""
+    return _each(formulation, data, lambda layer: _paths(_detections(layer), entry_cost))
 
 
-def ksp_free(formulation: Interacting, data: Any, cost: float = 40.0) -> _Result:
-    """K shortest paths that start and end anywhere; a track pays `cost`."""
-    return _each(formulation, data, lambda layer: _paths(_grid(layer, "all"), cost))
+def ksp_free(formulation: Interacting, data: Any, *, entry_cost: float = 40.0) -> _Result:
+    """K shortest paths that start and end anywhere; a track pays `entry_cost`."""
+    return _each(formulation, data, lambda layer: _paths(_grid(layer, "all"), entry_cost))
 
 
 def ksp_fixed(formulation: Interacting, data: Any) -> _Result:
@@ -74,15 +74,15 @@ BASELINES: dict[str, Callable[[Interacting, Any], _Result]] = {
 }
 
 
-def _each(formulation: Interacting, data: Any, track: Callable[[Layer], ft.Tracks]) -> _Result:
+def _each(formulation: Interacting, data: Any, track: Callable[[LayerMap], ft.Tracks]) -> _Result:
     return {name: track(layer) for name, layer in formulation._layers(data).items()}
 
 
-def _grid(layer: Layer, access: Any) -> ft.Graph:
+def _grid(layer: LayerMap, access: Any) -> ft.Graph:
     return ft.GridGraph(layer.occupancy, radius=layer.radius, access=access)
 
 
-def _detections(layer: Layer) -> ft.Graph:
+def _detections(layer: LayerMap) -> ft.Graph:
     return _grid(layer, "all").subgraph(layer.occupancy.probabilities > 0.5)
 
 

@@ -1,7 +1,7 @@
 """Spatial exclusion between oriented rectangles (Eq. 6)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Literal
 
@@ -23,11 +23,12 @@ class FootprintExclusion(ft.Constraint):
 
     A footprint is a rectangle of `size` = (length, width) around the centre of the node's cell, in
     the units of the grid's `cell_size`, or else in cells. Its length is turned from x towards y by
-    the node's `angle`, in degrees. With `form="neighbourhoods"` the rows are those of the paper:
-    each node plus all nodes that overlap it.
+    the node's `orientation`, in radians. With `form="neighbourhoods"` the rows are those of the
+    paper: each node plus all nodes that overlap it.
     """
 
     size: Sequence[float] | None = None
+    _: KW_ONLY
     form: Literal["cliques", "neighbourhoods"] = "cliques"
     latex = r"\sum_{k \in C} m_k^t \le 1 \quad (C \text{ a clique of overlapping footprints})"
 
@@ -63,7 +64,7 @@ class FootprintExclusion(ft.Constraint):
         what = f"comparing {n_pairs:,} pairs of footprints"
         require_memory(_BYTES_PER_PAIR * n_pairs, what, "reduce the graph, or use larger cells")
         first, second = tree.query_pairs(reach, output_type="ndarray").T
-        angle = np.radians(nodes.get("angle", np.zeros(graph.n_nodes)))
+        angle = nodes.get("orientation", np.zeros(graph.n_nodes))
         dx, dy, between = x[second] - x[first], y[second] - y[first], angle[second] - angle[first]
         cos, sin = np.abs(np.cos(between)), np.abs(np.sin(between))
         # Two rectangles overlap unless a side of one of them separates them.

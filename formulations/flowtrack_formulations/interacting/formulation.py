@@ -5,17 +5,17 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from time import perf_counter
 from typing import Any, ClassVar, Literal, Self
 
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack_formulations.interacting import terms
 from flowtrack_formulations.interacting.footprints import FootprintExclusion, check_size
-from flowtrack_formulations.interacting.layer import Layer
+from flowtrack_formulations.interacting.layer import LayerMap
 from flowtrack_formulations.interacting.maps import (
     CONTAINER,
     LAYERS,
+    Maps,
     read_maps,
     unused_keys,
 )
@@ -27,9 +27,9 @@ _log = logging.getLogger("flowtrack")
 _DEFAULTS = {"capacity": 5, "driver": False, "entry_cost": 5.0, "transfer_cost": 0.1} | {
     f"{layer}_{name}": value
     for layer in LAYERS
-    for name, value in {"radius": 1, "period": 360.0, "access": "border"}.items()
+    for name, value in {"radius": 1, "symmetry": 1, "access": "border"}.items()
 }
-_MOTION = ("radius", "turn", "period", "access")
+_MOTION = ("radius", "turn", "symmetry", "access")
 # Sizes are in metres.
 _PRESETS: dict[str | None, dict[str, Any]] = {
     None: {},
@@ -47,7 +47,7 @@ _PRESETS: dict[str | None, dict[str, Any]] = {
         "transfer_cost": 7.0,
         "container_size": (0.5, 0.5),
         "containee_size": (0.5, 0.3),
-        "containee_period": 180.0,
+        "containee_symmetry": 2,
     },
     "players-ball": {"capacity": 1, "max_containees": 1, "entry_cost": 10.0, "containee_radius": 3},
 }
@@ -78,14 +78,20 @@ class Interacting(ft.Formulation):
     min_containers: int | None = parameter(None, "the fewest in a frame", minimum=0)
     max_containers: int | None = parameter(None, "the most in a frame", minimum=0)
     entry_cost: float | None = parameter(None, "the price of each object (5)", minimum=0)
-    hidden_cost: float = parameter(0.1, "its surcharge if it arrives in a container", minimum=0)
+    hidden_surcharge: float = parameter(
+        0.1, "its surcharge if it arrives in a container", minimum=0
+    )
     transfer_cost: float | None = parameter(None, "the price of each event (0.1)", minimum=0)
     container_radius: int | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
     containee_radius: int | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
     container_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
     containee_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
-    container_period: float | None = parameter(None, "degrees of all orientations (360)", above=0)
-    containee_period: float | None = parameter(None, "degrees of all orientations (360)", above=0)
+    container_symmetry: int | None = parameter(
+        None, "2 if half a turn looks the same (1)", minimum=1
+    )
+    containee_symmetry: int | None = parameter(
+        None, "2 if half a turn looks the same (1)", minimum=1
+    )
     container_size: Sequence[float] | None = parameter(None, "its footprint's length and width")
     containee_size: Sequence[float] | None = parameter(None, "its footprint's length and width")
     container_access: Literal["border", "all", "none"] | Sequence[int] | None = parameter(
@@ -95,7 +101,7 @@ class Interacting(ft.Formulation):
         None, "cells where it may come and go (border)"
     )
     cell_size: float | None = parameter(None, "the side of a cell, if the input has none", above=0)
-    exclusion: Literal["cliques", "neighbourhoods"] = parameter("cliques", "the form of Eq. 6")
+    exclusion_form: Literal["cliques", "neighbourhoods"] = parameter("cliques", "the form of Eq. 6")
     reduce: bool = parameter(True, "keep only tracklets and the paths that join them (§3.4)")
     _aboard: Aboard | None = field(default=None, compare=False)
     _chosen: ft.Tracks | None = field(default=None, compare=False)
@@ -122,7 +128,7 @@ class Interacting(ft.Formulation):
         if self._value("driver"):
             yield terms.Driver()
         yield terms.TransferCost(self._value("transfer_cost"))
-        yield terms.HiddenEntryCost(self._value("entry_cost") + self.hidden_cost)
+        yield terms.HiddenEntryCost(self._value("entry_cost") + self.hidden_surcharge)
 
     def adapted(self, data: Any) -> Self:
         maps = read_maps(data, self.cell_size)
@@ -136,14 +142,11 @@ class Interacting(ft.Formulation):
             values |= dict.fromkeys(sizes)
         return self.replace(preset=None, **values)
 
-    def build(self, data: Any) -> ft.Model:
-        started, maps = perf_counter(), read_maps(data, self.cell_size)
-        if unused := unused_keys(data):
+    def read(self, source: Any) -> Maps:
+        maps = read_maps(source, self.cell_size)
+        if unused := unused_keys(source):
             _log.warning("Interacting does not use the input's %s", ", ".join(unused))
-        settled = self.adapted(maps)
-        model = ft.Model(settled.graph(maps), settled.all_terms(), formulation=settled)
-        model.build_seconds = perf_counter() - started
-        return model
+        return maps
 
     def graph(self, data: Any) -> dict[str, ft.Graph]:
         layers = self._layers(data)
@@ -172,13 +175,13 @@ class Interacting(ft.Formulation):
         return (_DEFAULTS | _PRESETS[self.preset]).get(name) if own is None else own
 
     def _footprint(self, layer: str) -> FootprintExclusion:
-        return FootprintExclusion(self._value(f"{layer}_size"), self.exclusion)
+        return FootprintExclusion(self._value(f"{layer}_size"), form=self.exclusion_form)
 
-    def _layers(self, data: Any) -> dict[str, Layer]:
+    def _layers(self, data: Any) -> dict[str, LayerMap]:
         maps = read_maps(data, self.cell_size)
         settled = self.adapted(maps)
         return {
-            layer: Layer(
+            layer: LayerMap(
                 maps.probabilities[layer],
                 maps.frames,
                 maps.grid,

@@ -1,5 +1,6 @@
 """One kind of object: where it may be and how it may move, and the graph on any of its nodes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Bools, Ints
+from flowtrack.graph import access_cells
 from flowtrack.limits import require_memory
 from flowtrack_formulations.interacting.footprints import FootprintExclusion
 
@@ -16,7 +18,7 @@ _BYTES_PER_EDGE = 400  # through building the model
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class LayerMap:
     """A location is a position in (frames, height, width); a node, one in `probabilities`."""
 
     probabilities: Array
@@ -24,7 +26,7 @@ class Layer:
     grid: ft.Grid
     radius: int
     turn: int
-    period: float
+    symmetry: int
     access: str | Sequence[int]
     footprint: FootprintExclusion
 
@@ -49,9 +51,8 @@ class Layer:
     @cached_property
     def doors(self) -> Bools:
         """The cells where objects may come and go in any frame, of shape (height, width)."""
-        floor = ft.OccupancyMap(np.zeros((2, *self.shape[1:])))
-        exits = ft.GridGraph(floor, radius=0, access=self.access).exits
-        return np.isin(np.arange(self.grid.n_cells), exits).reshape(self.shape[1:])
+        cells = access_cells(self.grid, self.access)
+        return np.isin(np.arange(self.grid.n_cells), cells).reshape(self.shape[1:])
 
     @property
     def n_edges(self) -> int:
@@ -78,8 +79,8 @@ class Layer:
             "probability": self.probabilities[where].astype(float),
         }
         if self.n_orientations > 1:
-            attributes["orientation"] = orientation
-            attributes["angle"] = orientation * self.period / self.n_orientations
+            attributes["orientation_index"] = orientation
+            attributes["orientation"] = orientation * math.tau / self.symmetry / self.n_orientations
         tail, head = self._moves(nodes)
         dx, dy = x[head] - x[tail], y[head] - y[tail]
         return ft.Graph(

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 import flowtrack as ft
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
 from flowtrack_formulations.interacting import viterbi
-from flowtrack_formulations.interacting.layer import Layer, locations
+from flowtrack_formulations.interacting.layer import LayerMap, locations
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
 from flowtrack_formulations.interacting.tracklets import Paths, Tips, find_tracklets, log_odds_cost
 
@@ -24,7 +24,7 @@ _AT_HAND = 2  # frames within which a seen container explains a containee's tip
 
 
 def reduced_graphs(
-    layers: Mapping[str, Layer], capacity: int, chosen: ft.Tracks | None
+    layers: Mapping[str, LayerMap], capacity: int, chosen: ft.Tracks | None
 ) -> tuple[ft.Graph, ft.Graph]:
     """The graphs of the containers and of the containees.
 
@@ -53,12 +53,12 @@ def reduced_graphs(
     return containers, _usable(f.graph(shared), np.union1d(possible, f.chosen_places))
 
 
-def _nodes_of(chosen: ft.Tracks | None, name: str, layer: Layer) -> Ints:
+def _nodes_of(chosen: ft.Tracks | None, name: str, layer: LayerMap) -> Ints:
     if chosen is None:
         return np.arange(0)
     rows = (chosen["layer"] == name) & (chosen["frame"] >= layer.frames.start)
     places = (chosen["frame"] - layer.frames.start) * layer.grid.n_cells + chosen["cell"]
-    orientation = chosen["orientation"][rows] if layer.n_orientations > 1 else 0
+    orientation = chosen["orientation_index"][rows] if layer.n_orientations > 1 else 0
     return np.sort(places[rows] * layer.n_orientations + orientation)
 
 
@@ -69,7 +69,7 @@ class _Search:
         ends: The ends of the tracklets, and of the `chosen` nodes where those are on none.
     """
 
-    def __init__(self, layer: Layer, chosen: Ints) -> None:
+    def __init__(self, layer: LayerMap, chosen: Ints) -> None:
         self._layer, self._chosen = layer, chosen
         self.chosen_places = chosen // layer.n_orientations
         self._cost = log_odds_cost(layer.occupancy.probabilities)

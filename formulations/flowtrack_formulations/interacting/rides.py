@@ -50,7 +50,13 @@ def tracks_with_rides(solution: ft.Solution, past: Aboard | None) -> Interacting
     row, ride = concatenated_ranges(start, stop)
     riding = {name: values[row] for name, values in table.items()}
     riding |= {"track_id": identity[ride], "container_id": table["track_id"][row]}
-    fixed = {"layer": CONTAINEE, "hidden": 1, "load": 0, "orientation": -1}
+    fixed = {
+        "layer": CONTAINEE,
+        "hidden": 1,
+        "load": 0,
+        "orientation": np.nan,
+        "orientation_index": -1,
+    }
     riding |= {name: np.full(len(row), value) for name, value in fixed.items()}
 
     columns = {name: np.concatenate([table[name], riding[name]]) for name in table}

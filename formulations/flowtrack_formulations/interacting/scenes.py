@@ -157,7 +157,9 @@ def detect(
             place = (place - grid.origin) / grid.cell_size - 0.5
         place = np.rint(place + random.normal(0, noise, place.shape)).astype(int)
         x, y = place.clip(0, [grid.width - 1, grid.height - 1]).T
-        heading = shown.columns.get("orientation", np.zeros(size, dtype=int)).clip(0, count - 1)
+        heading = shown.columns.get("orientation_index", np.zeros(size, dtype=int)).clip(
+            0, count - 1
+        )
         np.maximum.at(values, (shown["frame"] - truth.frames.start, y, x, heading), peak)
         maps[name] = values if count > 1 else values[..., 0]
     return maps
@@ -218,7 +220,7 @@ def _walk(layer: str, waypoints: _Waypoints, grid: ft.Grid, orientations: int) -
     return {name: np.zeros(len(frame), dtype=int) for name in zeros} | {
         "frame": frame,
         "cell": x + y * grid.width,
-        "orientation": np.full(len(frame), heading % orientations),
+        "orientation_index": np.full(len(frame), heading % orientations),
         "layer": np.full(len(frame), layer),
         "event": np.full(len(frame), "", dtype="U6"),
     }

@@ -85,14 +85,14 @@ class CounterBalance(ft.Constraint):
 class CounterCapacity(ft.Constraint):
     """Eq. 13. On every arc of the containers, from the source and to the sink too: h ≤ c · g."""
 
-    capacity: int = parameter(5, "c, the most containees in a container", minimum=0)
+    most: int = parameter(5, "c, the most containees in a container", minimum=0)
     latex = r"h_{kj}^t \le c\, g_{kj}^t"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
         g, h = layer_of(flow, CONTAINER), counters(flow)
-        yield h.edge <= self.capacity * g.edge
-        yield h.entry <= self.capacity * g.entry[g.graph.entries]
-        yield h.exit <= self.capacity * g.exit[g.graph.exits]
+        yield h.edge <= self.most * g.edge
+        yield (-self.most * g.entry + h.entry)[g.graph.entries] <= 0
+        yield (-self.most * g.exit + h.exit)[g.graph.exits] <= 0
 
 
 @dataclass(frozen=True, kw_only=True)

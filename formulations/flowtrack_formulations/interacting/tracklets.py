@@ -8,7 +8,7 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints
 from flowtrack_formulations.berclaz import Berclaz
-from flowtrack_formulations.interacting.layer import Layer, locations
+from flowtrack_formulations.interacting.layer import LayerMap, locations
 
 FREE_ENTRY_COST = 40.0  # the paper's price for starting anywhere
 _SLACK = 5.0
@@ -66,7 +66,7 @@ def log_odds_cost(probabilities: Array) -> Floats:
     return np.asarray(np.log((1 - p) / p))
 
 
-def find_tracklets(layer: Layer, cost: Floats) -> Tracklets:
+def find_tracklets(layer: LayerMap, cost: Floats) -> Tracklets:
     """Strong tracklets, which pay the price of a free entry, and weak ones from what is left.
 
     A strong tracklet's own ends are worth any path. Where it bridges a gap, another way is worth

@@ -46,7 +46,7 @@ class InteractingTracks(ft.Tracks):
     def events(self) -> pd.DataFrame:
         """In order of time: `frame`, `event`, `containee_id`, `container_id`, `ambiguous`."""
         names = ("frame", "event", "track_id", "container_id", "ambiguous")
-        table = self._table(self["event"] != "", *names).astype({"ambiguous": bool})
+        table = self._table(self["event"] != "", *names)
         table = table.rename(columns={"track_id": "containee_id"})
         return table.sort_values(["frame", "containee_id"], ignore_index=True)
 

@@ -12,8 +12,8 @@ class Counters:
 
     Attributes:
         edge: One entry per edge.
-        entry: One entry for each of `graph.entries`. Only these are declared whole.
-        exit: One entry for each of `graph.exits`.
+        entry: One entry per node, as in `Flow.entry`. Only these are declared whole.
+        exit: One entry per node.
     """
 
     graph: ft.Graph
@@ -24,16 +24,12 @@ class Counters:
     @property
     def inflow(self) -> ft.Expression:
         """At each node: the load that arrives."""
-        graph, n = self.graph, self.graph.n_nodes
-        moved = self.edge.sum(by=graph.edges["head"], groups=n)
-        return moved + self.entry.sum(by=graph.entries, groups=n)
+        return self.edge.sum(by=self.graph.edges["head"], groups=self.graph.n_nodes) + self.entry
 
     @property
     def outflow(self) -> ft.Expression:
         """At each node: the load that departs."""
-        graph, n = self.graph, self.graph.n_nodes
-        moved = self.edge.sum(by=graph.edges["tail"], groups=n)
-        return moved + self.exit.sum(by=graph.exits, groups=n)
+        return self.edge.sum(by=self.graph.edges["tail"], groups=self.graph.n_nodes) + self.exit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +43,12 @@ class Transfers:
 def counters(flow: ft.Flow) -> Counters:
     """The counters of the model that `flow` belongs to."""
     g = layer_of(flow, CONTAINER)
+    graph, n = g.graph, g.graph.n_nodes
+    edge = _shared(g, "load", g.edge, integer=False)
+    entry = _shared(g, "entry_load", g.entry[graph.entries], integer=True)
+    exit = _shared(g, "exit_load", g.exit[graph.exits], integer=False)
     return Counters(
-        g.graph,
-        _shared(g, "load", g.edge, integer=False),
-        _shared(g, "entry_load", g.entry[g.graph.entries], integer=True),
-        _shared(g, "exit_load", g.exit[g.graph.exits], integer=False),
+        graph, edge, entry.sum(by=graph.entries, groups=n), exit.sum(by=graph.exits, groups=n)
     )
 
 

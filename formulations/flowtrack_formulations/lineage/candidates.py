@@ -7,7 +7,8 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, as_finite
-from flowtrack_formulations.lineage.motion import Motion, length, nearest
+from flowtrack.graph import nearest
+from flowtrack_formulations.lineage.motion import Motion, length
 
 _log = logging.getLogger("flowtrack")
 _BACKWARD = 2  # the candidates that each node gets as a link's head, and across a gap
@@ -28,14 +29,7 @@ def places(nodes: Mapping[str, Array], voxel_size: Sequence[float] | None) -> Fl
     return np.asarray(place[:, varies] if varies.any() else place)
 
 
-def steps(frame: Ints) -> Ints:
-    """The frames as time steps: 0, 5, 10, 20 count as 0, 1, 2, 4."""
-    present = np.unique(frame)
-    stride = int(np.gcd.reduce(np.diff(present))) if len(present) > 2 else 1
-    return frame // stride
-
-
-def candidate_links(motion: Motion, reach: float, count: int, max_gap: int) -> tuple[Ints, Ints]:
+def predicted_links(motion: Motion, reach: float, count: int, max_gap: int) -> tuple[Ints, Ints]:
     """Links from each point to its `count` nearest in the next frame, and back to its two nearest.
 
     Links across gaps are offered where the quick matching has an end or a start.

@@ -11,7 +11,7 @@ from flowtrack_formulations.lineage.motion import Motion
 
 PRICES = ("entry_cost", "exit_cost", "division_cost", "merge_cost", "gap_cost")
 LENGTHS = ("step_scale", "daughter_distance", "max_distance")
-ESTIMATED = (*PRICES, *LENGTHS, "division_room_cost", "exit_room_cost", "border_share")
+ESTIMATED = (*PRICES, *LENGTHS, "division_room_weight", "exit_room_weight", "border_share")
 
 
 def estimates(motion: Motion, scale: float | None, apart: float | None) -> dict[str, float]:
@@ -37,8 +37,8 @@ def estimates(motion: Motion, scale: float | None, apart: float | None) -> dict[
         "division_cost": rarity(len(mothers)) + space(apart) - 0.5,
         "merge_cost": rarity(len(inland_ends)) - 1.5,
         "gap_cost": rarity(motion.misses) + 3,
-        "division_room_cost": -motion.room_of(mothers),
-        "exit_room_cost": -motion.room_of(motion.ends),
+        "division_room_weight": -motion.room_of(mothers),
+        "exit_room_weight": -motion.room_of(motion.ends),
         "border_share": 0.4 if _is_crossed(motion, inland) else 1.0,
     }
 

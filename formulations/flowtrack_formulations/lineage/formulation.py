@@ -1,6 +1,7 @@
 """The cheapest forest of cell tracks: a flow that may branch."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,13 +12,11 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import Array, as_finite
 from flowtrack.calibration import ScoreScale, probabilities, score_scale
-from flowtrack.graph import detection_nodes
-from flowtrack.io.paths import PathLike
+from flowtrack.graph import detection_nodes, frame_step
 from flowtrack_formulations.lineage.candidates import (
-    candidate_links,
     link_attributes,
     places,
-    steps,
+    predicted_links,
 )
 from flowtrack_formulations.lineage.estimates import ESTIMATED, LENGTHS, PRICES, estimates
 from flowtrack_formulations.lineage.motion import Motion, surprise
@@ -56,9 +55,9 @@ class Lineage(ft.Formulation):
         "c_{ijk}": "the price that a term gives those three",
     }
 
-    link_cost: float = parameter(1.0, "the weight of a link's surprise")
-    midpoint_cost: float = parameter(1.0, "the weight of daughters being off their mother")
-    separation_cost: float = parameter(1.0, "the weight of an unusual distance between daughters")
+    link_weight: float = parameter(1.0, "the weight of a link's surprise")
+    midpoint_weight: float = parameter(1.0, "the weight of daughters being off their mother")
+    separation_weight: float = parameter(1.0, "the weight of an unusual distance between daughters")
     score_weight: float = parameter(1.0, "the weight of a detection's log-odds")
     detection_cost: float = parameter(-1.0, "the price of using a detection, beside its log-odds")
     entry_cost: float | None = parameter(None, "the price of appearing (estimated)")
@@ -66,15 +65,19 @@ class Lineage(ft.Formulation):
     division_cost: float | None = parameter(None, "the price of dividing (estimated)")
     merge_cost: float | None = parameter(None, "the price of merging (estimated)")
     gap_cost: float | None = parameter(None, "the price of each missed frame (estimated)")
-    division_room_cost: float | None = parameter(None, "the weight of a mother's room (estimated)")
-    exit_room_cost: float | None = parameter(None, "the weight of the room at an exit (estimated)")
+    division_room_weight: float | None = parameter(
+        None, "the weight of a mother's room (estimated)"
+    )
+    exit_room_weight: float | None = parameter(
+        None, "the weight of the room at an exit (estimated)"
+    )
     redivision_cost: float = parameter(3.0, "the price of a daughter dividing at once", minimum=0)
     border_share: float | None = parameter(
         None, "the share of entry and exit costs at the border (estimated)", minimum=0, maximum=1
     )
     divisions: bool = parameter(True, "a cell may become two")
     merges: bool = parameter(False, "two cells may become one")
-    max_gap: int = parameter(3, "the most frames from one end of a link to the other", minimum=1)
+    max_gap: int = parameter(3, "the longest link, in steps between sampled frames", minimum=1)
     voxel_size: Sequence[float] | None = parameter(None, "the length of a unit of x, y and z")
     step_scale: float | None = parameter(
         None, "the usual error of a predicted step, along one axis (estimated)", above=0
@@ -99,14 +102,14 @@ class Lineage(ft.Formulation):
     interpolate: bool = parameter(False, "fill the frames that links skip")
 
     def terms(self) -> Iterator[ft.Term]:
-        yield Branching(self.divisions, self.merges)
+        yield Branching(divisions=self.divisions, merges=self.merges)
         yield ft.Capacity()
         if self.keep_all:
             yield KeepAll()
         if self.exclusive_by is not None:
             yield ExclusiveGroups(self.exclusive_by)
         if self.min_distance is not None:
-            yield ft.SpatialExclusion(self.min_distance)
+            yield ft.SpatialExclusion(min_distance=self.min_distance)
         yield ft.EntryCost(self.entry_cost or 0.0, "entry_share")
         yield ft.ExitCost(self.exit_cost or 0.0, "exit_share")
         yield ft.EdgeCost(self.gap_cost or 0.0, "skipped").named("gap_cost")
@@ -117,15 +120,17 @@ class Lineage(ft.Formulation):
         if self.given_costs:
             yield ft.NodeCost(1.0, "cost").named("given_node_cost")
             yield ft.EdgeCost(1.0, "cost").named("given_edge_cost")
+            yield ft.EntryCost(1.0, "entry_cost").named("given_entry_cost")
+            yield ft.ExitCost(1.0, "exit_cost").named("given_exit_cost")
             return
         if not self.keep_all:
             yield ft.LogOdds(self.score_weight)
             yield ft.NodeCost(self.detection_cost).named("detection_cost")
-        yield ft.ExitCost(self.exit_room_cost or 0.0, "exit_room").named("exit_room_cost")
-        yield ContinuationCost(self.link_cost, "mismatch").named("link_cost")
+        yield ft.ExitCost(self.exit_room_weight or 0.0, "exit_room").named("exit_room_cost")
+        yield ContinuationCost(self.link_weight, "mismatch").named("link_cost")
         if self.divisions:
             yield from self._shape_costs("division")
-            yield DivisionCost(self.division_room_cost or 0.0, "free_room").named(
+            yield DivisionCost(self.division_room_weight or 0.0, "free_room").named(
                 "division_room_cost"
             )
             yield RedivisionCost(self.redivision_cost)
@@ -134,8 +139,10 @@ class Lineage(ft.Formulation):
 
     def _shape_costs(self, event: Event) -> Iterator[ft.Term]:
         scale, apart = _MIDPOINT_WIDTH * (self.step_scale or 1.0), self.daughter_distance or 1.0
-        yield MidpointCost(self.midpoint_cost, event, scale).named(f"{event}_midpoint")
-        yield SeparationCost(self.separation_cost, event, apart).named(f"{event}_separation")
+        yield MidpointCost(self.midpoint_weight, event, scale=scale).named(f"{event}_midpoint_cost")
+        yield SeparationCost(self.separation_weight, event, distance=apart).named(
+            f"{event}_separation_cost"
+        )
 
     def adapted(self, data: Any) -> Self:
         nodes = _nodes(data)
@@ -173,7 +180,8 @@ class Lineage(ft.Formulation):
         place = places(graph.nodes, self.voxel_size) if "x" in graph.nodes else None
         edges = link_attributes(graph, graph.nodes["frame"], place)
         edges["cost"] = np.zeros(graph.n_edges)
-        nodes = {"cost": np.zeros(graph.n_nodes), "gate_share": np.ones(graph.n_nodes)}
+        nodes = dict.fromkeys(("cost", "entry_cost", "exit_cost"), np.zeros(graph.n_nodes))
+        nodes["gate_share"] = np.ones(graph.n_nodes)
         return _completed(graph, nodes, edges)
 
     def _measured(self, data: ft.Detections | ft.Graph) -> ft.Graph:
@@ -182,7 +190,7 @@ class Lineage(ft.Formulation):
         assert scale is not None and reach is not None and self.border_share is not None
         motion = self._motion(nodes)
         if isinstance(data, ft.Detections):
-            tail, head = candidate_links(motion, reach, self.neighbours, self.max_gap)
+            tail, head = predicted_links(motion, reach, self.neighbours, self.max_gap)
             data = ft.Graph(nodes, {"tail": tail, "head": head}, frames=data.frames)
         error = motion.error(data.edges["tail"], data.edges["head"]) / (_LINK_WIDTH * scale)
         edges = link_attributes(data, motion.frame, motion.place)
@@ -203,7 +211,11 @@ class Lineage(ft.Formulation):
         return tracks.interpolated() if self.interpolate else tracks
 
     def plot(
-        self, solution: ft.Solution, path: PathLike | None = None, *, data: object = None
+        self,
+        solution: ft.Solution,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        data: object = None,
     ) -> "Figure":
         return ft.plot_lineage(solution.tracks, path)
 
@@ -211,7 +223,8 @@ class Lineage(ft.Formulation):
         chance = probabilities(nodes, self.scores)
         likely = chance >= min(0.5, chance.max(initial=0) / 2)
         place = places(nodes, self.voxel_size)
-        return Motion.of(steps(nodes["frame"]), place, likely, predict=self.predict)
+        time = nodes["frame"] // frame_step(nodes["frame"])
+        return Motion.of(time, place, likely, predict=self.predict)
 
     def _filled(self, **values: Any) -> Self:
         return self.replace(**{k: v for k, v in values.items() if getattr(self, k) is None})

@@ -7,6 +7,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack.graph import nearest
 
 _ROUNDS = 2
 _CHOICES = 4
@@ -21,25 +22,6 @@ def length(vectors: Floats) -> Floats:
 def surprise(distance: Floats, dimensions: int, *, tail: float) -> Floats:
     """−log of Student's density, less its value at 0. It is about distance² / 2, then flattens."""
     return np.asarray((tail + dimensions) / 2 * np.log1p(distance**2 / tail))
-
-
-def nearest(
-    frame: Ints, place: Floats, at_frame: Ints, at_place: Floats, count: int
-) -> tuple[Floats, Ints]:
-    """For each `at_place`: the distances to the `count` nearest places in `at_frame`, and which.
-
-    Where there are too few, the distance is infinite and the number is -1.
-    """
-    from scipy.spatial import KDTree
-
-    if not len(frame) or not len(at_frame):
-        return np.full((len(at_frame), count), np.inf), np.full((len(at_frame), count), -1)
-    # Time is one more axis, stretched so that other frames are farther than any point of this one.
-    apart = 2 * float(length(np.ptp(np.vstack([place, at_place]), axis=0))) or 1.0
-    tree = KDTree(np.column_stack([(frame - frame[0]) * apart, place]), balanced_tree=False)
-    query = np.column_stack([(at_frame - frame[0]) * apart, at_place])
-    distance, found = tree.query(query, range(1, count + 1), distance_upper_bound=0.75 * apart)
-    return distance, np.where(np.isfinite(distance), found, -1)
 
 
 @dataclass(frozen=True)

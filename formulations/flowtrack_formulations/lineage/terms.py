@@ -22,7 +22,7 @@ _ENDS = {"division": ("tail", "head"), "merge": ("head", "tail")}
 _BYTES_PER_PAIR = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Branching(ft.Constraint):
     """At every node: inflow = node + merge, and outflow = node + division.
 
@@ -64,16 +64,16 @@ class KeepAll(ft.Constraint):
 
 @dataclass(frozen=True)
 class ExclusiveGroups(ft.Constraint):
-    """For the nodes of one frame with the same value of `attribute`: their sum ≤ 1.
+    """For the nodes of one frame with the same value of the attribute `by`: their sum ≤ 1.
 
     A node whose value is empty is in no group.
     """
 
-    attribute: str
+    by: str
     latex = r"\sum_{i:\; t_i = t,\; a_i = a} m_i \le 1"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
-        frame, value = flow.graph.nodes["frame"], flow.graph.nodes[self.attribute]
+        frame, value = flow.graph.nodes["frame"], flow.graph.nodes[self.by]
         group = pd.factorize(value)[0]
         grouped = (group >= 0) & (value.astype(str) != "")
         yield flow.node[grouped].sum(by=(frame[grouped], group[grouped])) <= 1
@@ -128,7 +128,7 @@ class BranchPairCost(ft.Constraint, ft.Cost):
         return {"weight": flow[f"{self.event}_pair"] * price}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MidpointCost(BranchPairCost):
     """The farther the midpoint of two daughters is from their mother, in `scale`s, the dearer."""
 
@@ -141,7 +141,7 @@ class MidpointCost(BranchPairCost):
         return surprise(length(offset) / self.scale, place.shape[1], tail=3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SeparationCost(BranchPairCost):
     """The more the distance between two daughters differs from `distance`, the dearer."""
 

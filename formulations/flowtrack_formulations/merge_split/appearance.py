@@ -1,12 +1,12 @@
 """Descriptors of blobs, and the appearance part of Eq. 23."""
 
-import re
 from math import isqrt
 
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Floats, Ints, as_finite
+from flowtrack.arrays import Floats, Ints
+from flowtrack_formulations._vectors import vectors_named
 from flowtrack_formulations.merge_split.blobs import Blobs
 
 _TAILS = 10  # the more, the nearer to a Gaussian
@@ -19,21 +19,10 @@ def descriptors(blobs: Blobs) -> Floats:
     """
     if not len(blobs):
         return np.zeros((0, 0))
-    covariance = _attribute(blobs, "covariance")
+    covariance = vectors_named("covariance", blobs.columns)
     if covariance.size:
         return _logarithms(covariance, blobs.columns["row"])
-    return _attribute(blobs, "embedding")
-
-
-def _attribute(blobs: Blobs, name: str) -> Floats:
-    """One attribute as rows of numbers, or a table's columns `name_0`, `name_1` and so on."""
-    pattern = re.compile(rf"{name}([_ -]?\d+|\[\d+\])?")
-    parts = (
-        as_finite(values, column).reshape(len(blobs), -1)
-        for column, values in blobs.columns.items()
-        if pattern.fullmatch(column)
-    )
-    return np.hstack([np.zeros((len(blobs), 0)), *parts])
+    return vectors_named("embedding", blobs.columns)
 
 
 def _logarithms(flat: Floats, rows: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, as_finite
-from flowtrack.graph import candidate_links, class_numbers, detection_nodes
+from flowtrack.graph import candidate_links, class_numbers, detection_nodes, frame_step
 from flowtrack_formulations.merge_split import geometry
 
 _BANDS = 8  # of image rows, for the perspective
@@ -35,8 +35,7 @@ class Blobs:
             _log.warning("MergeSplit does not use classes, and may link boxes of different ones")
         boxes = np.column_stack([columns[name] for name in ("x", "y", "width", "height")])
         frame, span = columns["frame"], detections.frames
-        steps = np.diff(np.unique(frame))
-        step = int(np.gcd.reduce(steps)) if len(steps) > 3 else 1
+        step = frame_step(frame)
         start = span.start + (int(frame[0]) - span.start) % step if len(frame) else span.start
         return cls(columns, (frame - start) // step, boxes, range(start, span.stop, step))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
+from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges, ranks
 from flowtrack.graph import candidate_links
 from flowtrack.limits import require_memory
 from flowtrack_formulations.merge_split import geometry
@@ -137,13 +137,5 @@ def _gate_cost(
 
 def among_cheapest(tail: Ints, head: Ints, cost: Floats) -> Bools:
     """The links that can pay off, and are among the few cheapest of their tail or their head."""
-    rank = np.minimum(_rank(tail, cost), _rank(head, cost))
+    rank = np.minimum(ranks(tail, cost), ranks(head, cost))
     return np.asarray((cost < 2 * _INNER_COST) & (rank < _MOST_LINKS))
-
-
-def _rank(group: Ints, cost: Floats) -> Ints:
-    """The place of each cost within its group, from 0."""
-    order = np.lexsort((cost, group))
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order)) - group[order].searchsorted(group[order])
-    return rank

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -11,7 +12,7 @@ from weakref import WeakKeyDictionary
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import as_finite
-from flowtrack_formulations._refusal import not_boxes
+from flowtrack_formulations._misfits import not_boxes
 from flowtrack_formulations.merge_split.assignment import EncodedEvents, Restrictions, encodable
 from flowtrack_formulations.merge_split.blobs import Blobs
 from flowtrack_formulations.merge_split.boxes import object_tracks
@@ -31,7 +32,6 @@ from flowtrack_formulations.merge_split.tracklets import find_tracklets
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from flowtrack.io.paths import PathLike
 
 _log = logging.getLogger("flowtrack")
 _BLOBS: WeakKeyDictionary[ft.Detections, Blobs] = WeakKeyDictionary()  # for adapted, then graph
@@ -56,13 +56,15 @@ class MergeSplit(ft.Pipeline):
     form: Literal["ilp", "assignment", "restricted-ilp"] | None = parameter(
         None, "stage 1 (ilp; assignment for a solver that takes only networks)"
     )
-    max_gap: int = parameter(59, "the most frames from one end of a link to the other", minimum=1)
-    overlap: float = parameter(
+    max_gap: int = parameter(59, "the longest link, in steps between sampled frames", minimum=1)
+    min_inside: float = parameter(
         0.5, "α: the share of each part that lies in the merged box", above=0, maximum=1
     )
     false_alarm: float = parameter(1e-5, "β: the chance that a blob is false", above=0, maximum=0.5)
     gate: float = parameter(4.0, "the Kalman gate of tracklets, in standard deviations", above=0)
-    border: float = parameter(0.5, "σ of a start's or end's distance from the border", above=0)
+    border_noise: float = parameter(
+        0.5, "σ of a start's or end's distance from the border", above=0
+    )
     image: Sequence[float] | None = parameter(
         None, "width and height, or left, top, right and bottom (the video's, or around all boxes)"
     )
@@ -102,7 +104,9 @@ class MergeSplit(ft.Pipeline):
             yield Events()
             if self.form == "restricted-ilp":
                 yield Restrictions(variables=True)
-            elif not self._dropped and all(term.layer == "counts" for term in self._added):
+            elif not self.dropped_names and all(
+                term.layer == "counts" for term in self.added_terms
+            ):
                 yield Dominance(self.false_alarm)
         counting = (
             ft.EdgeCost(attribute="cost").named("link_cost"),
@@ -128,15 +132,15 @@ class MergeSplit(ft.Pipeline):
             _blobs(data),
             Noise(*(float(getattr(settings, name)) for name in Noise._fields)),
             gate=self.gate,
-            overlap=self.overlap,
+            overlap=self.min_inside,
             appearance_noise=self.appearance_noise,
         )
         graph = tracklet_graph(
             tracklets,
             image=settings._image_sides(),
-            border=self.border,
+            border=self.border_noise,
             max_gap=self.max_gap,
-            overlap=self.overlap if self.merges else None,
+            overlap=self.min_inside if self.merges else None,
         )
         return graph if self.form in (None, "ilp") else encodable(graph)
 
@@ -162,7 +166,7 @@ class MergeSplit(ft.Pipeline):
             raise ft.NoSolutionError(
                 "stage 1 is fractional, so there are no tracks; solve without relax=True"
             )
-        for term in self._added if self.merges else ():
+        for term in self.added_terms if self.merges else ():
             if isinstance(term, ft.TrackCount | ft.ObjectsPerFrame) and term.layer != "counts":
                 _log.warning(
                     "%r is in stage 1, where a group counts as one; add it with .on('counts') "
@@ -191,7 +195,7 @@ class MergeSplit(ft.Pipeline):
     def plot(
         self,
         solution: ft.Solution,
-        path: PathLike | None = None,
+        path: str | os.PathLike[str] | None = None,
         *,
         data: object = None,
         frames: range | None = None,
@@ -206,9 +210,7 @@ class MergeSplit(ft.Pipeline):
         tracklets, tracks = tracklets_of(solution.model.graph).tracklets, solution.tracks
         counts = solution.stages["counts"]
         figure = track_graph_figure(tracklets, counts, tracks, frames or tracks.frames)
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        return save_figure(figure, path)
 
     def _image_sides(self) -> Any:
         sides = as_finite(self.image or (), "image").tolist()

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Array, Floats, Ints, as_finite
+from flowtrack.arrays import Array, Floats, Ints
+from flowtrack_formulations._vectors import vectors_named
 
-_COLUMN = re.compile(r"embedding[_ -]?\d+")
 _MOST_EVIDENCE = 3.0
 _SAMPLE, _FEWEST = 4096, 5
 _CHUNK = 2**18
@@ -63,13 +62,10 @@ class Appearance:
 
 
 def _embeddings(nodes: Mapping[str, Array]) -> Floats | None:
-    if "embedding" in nodes:
-        vectors = as_finite(nodes["embedding"], "embedding")
-        if vectors.ndim != 2:
-            raise ft.InputError(f"embedding must have shape (N, D), not {vectors.shape}")
-        return _unit(vectors)
-    columns = [as_finite(nodes[name], name) for name in nodes if _COLUMN.fullmatch(name)]
-    return _unit(np.column_stack(columns)) if columns else None
+    if "embedding" in nodes and len(shape := nodes["embedding"].shape) != 2:
+        raise ft.InputError(f"embedding must have shape (N, D), not {shape}")
+    vectors = vectors_named("embedding", nodes)
+    return _unit(vectors) if vectors.shape[1] else None
 
 
 def _unit(vectors: Floats) -> Floats:

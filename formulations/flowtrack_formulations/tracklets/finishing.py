@@ -3,7 +3,6 @@
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.limits import require_memory
 from flowtrack_formulations.tracklets.boxes import SHAPE
 from flowtrack_formulations.tracklets.links import Linker
 from flowtrack_formulations.tracklets.motion import Chains, states
@@ -30,9 +29,6 @@ def finished(
     tracks = ft.Tracks(columns, frames=paths.frames)
     if not interpolate:
         return tracks
-
-    rows = int(np.diff(tracks["frame"])[~chains.first[1:]].sum())
-    require_memory(200 * rows, f"filling {rows:,} frames", "set interpolate=false")
     filled = tracks.interpolated()
     if not boxes.camera.any():
         return filled

@@ -12,7 +12,7 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import as_finite, require
 from flowtrack.calibration import ScoreScale, score_scale
-from flowtrack_formulations._refusal import not_boxes
+from flowtrack_formulations._misfits import not_boxes
 from flowtrack_formulations.tracklets.boxes import Boxes
 from flowtrack_formulations.tracklets.finishing import finished
 from flowtrack_formulations.tracklets.links import WEIGHTS, Linker
@@ -37,11 +37,13 @@ class Tracklets(ft.Pipeline):
     score_weight: float = parameter(40.0, "the gain per second of boxes, times probability − ½")
     detection_cost: float = parameter(-6.0, "the price per second of boxes, whatever their score")
     link_cost: float = parameter(WEIGHTS["link"], "the price of linking two tracklets")
-    motion_cost: float = parameter(WEIGHTS["motion"], "the weight of a link's misfit in motion")
-    spread_cost: float = parameter(WEIGHTS["spread"], "the weight of that motion's uncertainty")
-    size_cost: float = parameter(WEIGHTS["size"], "the weight of a link's misfit in size")
-    gap_cost: float = parameter(WEIGHTS["gap"], "the price of each second that a link skips")
-    appearance_cost: float = parameter(WEIGHTS["appearance"], "the weight of unlike embeddings")
+    motion_weight: float = parameter(WEIGHTS["motion"], "the weight of a link's misfit in motion")
+    spread_weight: float = parameter(WEIGHTS["spread"], "the weight of that motion's uncertainty")
+    size_weight: float = parameter(WEIGHTS["size"], "the weight of a link's misfit in size")
+    gap_cost: float = parameter(
+        WEIGHTS["skipped_seconds"], "the price of each second that a link skips"
+    )
+    appearance_weight: float = parameter(WEIGHTS["appearance"], "the weight of unlike embeddings")
     entry_cost: float = parameter(3.5, "the price of starting a track; half of it at a border")
     exit_cost: float = parameter(3.5, "the price of ending a track; half of it at a border")
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
@@ -69,16 +71,15 @@ class Tracklets(ft.Pipeline):
             raise ft.InputError(f"join_seconds is {self.join_seconds!r}, but must be a flat list")
         require(seconds > 0, seconds, "join_seconds", "above 0")
 
-    @property
-    def max_gap(self) -> int:
-        """The longest link, in frames."""
-        return self._frames(self.max_gap_seconds)
-
     def terms(self) -> Iterator[ft.Term]:
         yield ft.NodeCost(self.score_weight, "doubt").named("score_cost")
         yield ft.NodeCost(self.detection_cost, "seconds").named("detection_cost")
-        for feature in WEIGHTS:
-            yield ft.EdgeCost(getattr(self, f"{feature}_cost"), feature).named(f"{feature}_cost")
+        yield ft.EdgeCost(self.link_cost, "link").named("link_cost")
+        yield ft.EdgeCost(self.motion_weight, "motion").named("motion_cost")
+        yield ft.EdgeCost(self.spread_weight, "spread").named("spread_cost")
+        yield ft.EdgeCost(self.size_weight, "size").named("size_cost")
+        yield ft.EdgeCost(self.gap_cost, "skipped_seconds").named("gap_cost")
+        yield ft.EdgeCost(self.appearance_weight, "appearance").named("appearance_cost")
         yield ft.EntryCost(self.entry_cost, "entry_share")
         yield ft.ExitCost(self.exit_cost, "exit_share")
         yield from (ft.Conservation(), ft.Capacity(), ft.TrackCount(most=self.max_tracks))
@@ -114,7 +115,10 @@ class Tracklets(ft.Pipeline):
         settled = self.adapted(data)
         if data.boxes is None:
             data = ft.Detections([], boxes=[], frames=data.frames)
-        rate, max_gap = settled.frame_rate or _USUAL_FRAME_RATE, settled.max_gap
+        rate, max_gap = (
+            settled.frame_rate or _USUAL_FRAME_RATE,
+            settled._frames(self.max_gap_seconds),
+        )
         boxes = Boxes.of(data, settled.scores, rate, max_gap, self.camera)
         graph, appearance = overlap_graph(boxes, self.min_iou, self.embeddings)
         earlier = {"tracklets": self._solved("tracklets", graph)}
@@ -129,7 +133,7 @@ class Tracklets(ft.Pipeline):
     def solve(self, data: Any, solver: str | ft.Solver = "auto", **options: Any) -> ft.Solution:
         """`solver` solves the last stage. All stages share the `time_limit`."""
         backend, limit = ft.get_solver(solver), options.get("time_limit")
-        if limit is None or not any(term.layer for term in self._added):
+        if limit is None or not any(term.layer for term in self.added_terms):
             return super().solve(data, backend, **options)
         ft.Options(time_limit=limit)
         started, share = perf_counter(), limit / (len(self.join_seconds) + 2)

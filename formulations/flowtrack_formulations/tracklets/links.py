@@ -15,7 +15,14 @@ from flowtrack_formulations.tracklets.appearance import Appearance
 from flowtrack_formulations.tracklets.boxes import Boxes
 from flowtrack_formulations.tracklets.motion import SPEED, Chains, Noise, states
 
-WEIGHTS = {"link": 1.0, "motion": 0.7, "spread": 0.8, "size": 0.5, "gap": 1.0, "appearance": 1.0}
+WEIGHTS = {
+    "link": 1.0,
+    "motion": 0.7,
+    "spread": 0.8,
+    "size": 0.5,
+    "skipped_seconds": 1.0,
+    "appearance": 1.0,
+}
 """The features of a link, and the weights that sum them to its `surprise`."""
 
 _REACH, _TOP_SPEED = 0.6, 1.2  # box heights, and box heights per second
@@ -49,7 +56,11 @@ class Linker:
         inner = np.flatnonzero(~chains.first)
         within = {"tail": chains.node[inner - 1], "head": chains.node[inner]}
         free = np.zeros(len(inner))
-        edges = {name: np.append(within.get(name, free), links[name][keep]) for name in links}
+        edges: dict[str, Array] = {
+            name: np.append(within.get(name, free), links[name][keep]) for name in links
+        }
+        start, end = (self.boxes.nodes["frame"].take(edges[side]) for side in ("tail", "head"))
+        edges["gap"] = end - start
         kept = np.zeros(len(self.boxes.tick), dtype=bool)
         kept[chains.node] = True
         return ft.Graph(self.boxes.nodes | {"in_tracklet": kept}, edges, frames=self.boxes.frames)
@@ -87,7 +98,8 @@ class Linker:
             "motion": _TAILS * np.log1p(motion / _TAILS),
             "spread": np.log(volume / _UNIT_VOLUME) / 2,
             "size": _TAILS * np.log1p(size / _TAILS),
-            "gap": np.maximum(frame[head] - frame[tail] - boxes.step, 0) / boxes.frame_rate,
+            "skipped_seconds": np.maximum(frame[head] - frame[tail] - boxes.step, 0)
+            / boxes.frame_rate,
             "appearance": unlike,
         }
         surprise = np.sum([WEIGHTS[name] * values for name, values in features.items()], axis=0)

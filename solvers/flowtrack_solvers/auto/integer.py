@@ -34,7 +34,9 @@ def solve_integer(program: ft.LinearProgram, budget: Budget, share: float = 1.0)
     if known is not None and lp.duals is not None:
         objective = program.objective(known)
         if objective - lp.objective <= budget.tolerance(objective):
-            return ft.Result(ft.Status.OPTIMAL, known, objective, lp.objective, solver=lp.solver)
+            return ft.Result(
+                ft.Status.OPTIMAL, known, objective=objective, bound=lp.objective, solver=lp.solver
+            )
         # Moving a whole variable costs at least its reduced cost; then fewer of them hang together.
         too_dear = np.abs(program.reduced_costs(lp.duals)) > objective - lp.objective + 1e-6
         batches = _batches(program, free & ~(too_dear & program.integer & ~fractional), fractional)
@@ -82,7 +84,9 @@ def _in_parts(
         notes += result.notes
     note = f"the LP is fractional; its independent parts ({len(batches)}) were solved as MIPs"
     notes = tuple(dict.fromkeys((note, *notes)))
-    return ft.Result(status, x, program.objective(x), bound, notes=notes, solver=result.solver)
+    return ft.Result(
+        status, x, objective=program.objective(x), bound=bound, notes=notes, solver=result.solver
+    )
 
 
 def _near(program: ft.LinearProgram, free: Bools, near: Bools) -> Bools:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 import flowtrack as ft
-from flowtrack.arrays import Array, Bools, Floats, Ints, distinct
-from flowtrack.problem import beyond
+from flowtrack.arrays import Array, Bools, Floats, Ints, compact
+from flowtrack.problem import out_of_bounds
 
 _NO_GAIN = 1e-7  # a reduced cost that an LP solver counts as 0
 
@@ -46,7 +46,7 @@ class Lagrangian:
         unit = {
             layer: network
             for layer, network in problem.networks.items()
-            if distinct(network.node.upper).max(initial=0) <= 1
+            if compact(network.node.upper).max(initial=0) <= 1
         }
         self.networks = {problem.first_column(layer): network for layer, network in unit.items()}
         inside = [block for network in unit.values() for block in network.blocks]
@@ -82,12 +82,12 @@ class Lagrangian:
         return np.extract(np.searchsorted(starts, columns, side="right") % 2, columns)
 
     def broken(self, x: ft.SparseVector) -> Bools:
-        return beyond(x.times(self.matrix), self.lower, self.upper)
+        return out_of_bounds(x.times(self.matrix), self.lower, self.upper)
 
     def most_broken(self, x: ft.SparseVector) -> Ints:
         """For each column of a broken row, the row that is most so. The others often follow."""
         value = x.times(self.matrix)
-        rows = np.flatnonzero(beyond(value, self.lower, self.upper))
+        rows = np.flatnonzero(out_of_bounds(value, self.lower, self.upper))
         excess = np.maximum(self.lower - value, value - self.upper)[rows]
         rows = rows[np.argsort(-excess, kind="stable")]
         entries = self.matrix[rows].tocoo()

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Bools, Floats, Ints, distinct, frozen
+from flowtrack.arrays import Bools, Floats, Ints, compact, frozen
 from flowtrack.problem import Columns
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
 from flowtrack_solvers.auto.sweeps import sweep
@@ -93,7 +93,7 @@ class _NetworkRegret:
         in_time = graph.nodes.at("frame", np.arange(n)).argsort(kind="stable")
         edge = network.edge
         cost, lower, upper = (
-            frozen(distinct(a).copy()) for a in (edge.cost, edge.lower, edge.upper)
+            frozen(compact(a).copy()) for a in (edge.cost, edge.lower, edge.upper)
         )
         for order, lists, reach, near, far in (
             (in_time, graph.successors, before, self._outward, self._inward),

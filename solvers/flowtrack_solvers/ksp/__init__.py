@@ -1,6 +1,5 @@
 """K shortest node-disjoint paths: the exact solver for flow networks, and its textbook form."""
 
-from flowtrack_solvers.ksp.solver import Ksp
 from flowtrack_solvers.ksp.textbook import Iteration, iterations
 
-__all__ = ["Iteration", "Ksp", "iterations"]
+__all__ = ["Iteration", "iterations"]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowtrack.arrays import distinct
+from flowtrack.arrays import compact
 from flowtrack.problem import FlowNetwork, SparseVector
 
 _STEP = 2.0**12  # from the largest reward to the first ceiling, and from each to the next
@@ -16,7 +16,7 @@ _STEP = 2.0**12  # from the largest reward to the first ceiling, and from each t
 
 def under_rising_ceilings(network: FlowNetwork) -> Iterator[FlowNetwork]:
     """`network` with its costs cut off ever higher, for as long as that changes any."""
-    costs = [distinct(block.cost) for block in network.blocks]
+    costs = [compact(block.cost) for block in network.blocks]
     dearest = max(cost.max(initial=0.0) for cost in costs)
     if dearest <= _STEP:
         return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -10,9 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.plot.figure import finished, new_figure
-from flowtrack.plot.lattice import MOST_EDGES, MOST_NODES, Lattice, draw_curves
-from flowtrack.plot.tracks import track_colours
+from flowtrack.plot.figure import new_figure, save_figure, track_colours
+from flowtrack.plot.lattice import Lattice, draw_curves
 from flowtrack_solvers.ksp.textbook import Iteration, iterations
 
 __all__ = ["plot_iterations"]
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from flowtrack.io.paths import PathLike
 
 _MOST_COLUMNS, _MOST_PATHS = 200_000, 11
 _BEYOND = 2  # further paths, which show the curve rising again
@@ -29,7 +28,7 @@ _ACROSS = 3
 _PATH, _UNDONE = "#ffe08a", "#d7191c"
 
 
-def plot_iterations(model: ft.Model, path: PathLike | None = None) -> Figure:
+def plot_iterations(model: ft.Model, path: str | os.PathLike[str] | None = None) -> Figure:
     """Draw the tracks after each shortest path, with the moves that it undoes, and the cost curve.
 
     Args:
@@ -50,9 +49,8 @@ def plot_iterations(model: ft.Model, path: PathLike | None = None) -> Figure:
         for step in iterations(further):
             steps.append(step)
     shown, graph = steps[: min(taken, _MOST_PATHS)], network.graph
-    whole = graph.n_nodes <= MOST_NODES and graph.n_edges <= MOST_EDGES
     visited = np.unique([node for step in shown for node in step.path]).astype(np.int64)
-    lattice = Lattice(graph, np.arange(graph.n_nodes) if whole else visited)
+    lattice = Lattice.if_legible(graph, np.arange(graph.n_nodes)) or Lattice(graph, visited)
 
     across, down = min(len(shown) + 1, _ACROSS), len(shown) // _ACROSS + 1
     if len(shown) == _ACROSS:
@@ -70,7 +68,7 @@ def plot_iterations(model: ft.Model, path: PathLike | None = None) -> Figure:
     }
     if legend:
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=3, frameon=False)
-    return finished(figure, path)
+    return save_figure(figure, path)
 
 
 def _draw_step(axes: Axes, lattice: Lattice, step: Iteration) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowtrack.arrays import Floats, Ints, distinct, frozen
+from flowtrack.arrays import Floats, Ints, compact, frozen
 from flowtrack.problem import Columns, FlowNetwork
 
 Nodes = NDArray[np.int32]
@@ -44,7 +44,7 @@ class InfeasibleError(Exception):
 
 
 def costs_of(network: FlowNetwork) -> Costs:
-    node, edge = network.node.cost, distinct(_cost_if_allowed(network.edge))
+    node, edge = network.node.cost, compact(_cost_if_allowed(network.edge))
     if len(pinned := _pinned(network.node)):
         node = node.copy()
         node[pinned] = -np.inf
@@ -67,7 +67,7 @@ def unassigned(network: FlowNetwork, entry_toll: float) -> tuple[Side, Side, Flo
     # rows' searches must then reach twice as far, which on a grid is eight times the nodes.
     if graph.grid is None and entry_cost.max(initial=0.0) < np.inf:
         columns.dual[:] = entry_cost
-    elif distinct(network.entry.cost).min(initial=0.0) + entry_toll < 0:
+    elif compact(network.entry.cost).min(initial=0.0) + entry_toll < 0:
         np.minimum(entry_cost, 0.0, out=columns.dual)
     _fix(network, rows, columns)
     return rows, columns, duals
@@ -96,17 +96,17 @@ def _per_node(arcs: Columns, nodes: Ints, n_nodes: int, toll: float) -> Floats:
     if len(nodes) == n_nodes:
         return _cost_if_allowed(arcs) + toll
     cost = np.full(n_nodes, np.inf)
-    cost[nodes] = distinct(_cost_if_allowed(arcs)) + toll
+    cost[nodes] = compact(_cost_if_allowed(arcs)) + toll
     return cost
 
 
 def _cost_if_allowed(arcs: Columns) -> Floats:
-    closed = distinct(arcs.upper) < 1
+    closed = compact(arcs.upper) < 1
     return np.where(closed, np.inf, arcs.cost) if closed.any() else arcs.cost
 
 
 def _closed(columns: Columns) -> Ints:
-    closed = distinct(columns.upper) < 1
+    closed = compact(columns.upper) < 1
     return np.flatnonzero(columns.upper < 1) if closed.any() else np.empty(0, np.int64)
 
 

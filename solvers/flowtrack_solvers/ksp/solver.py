@@ -2,8 +2,8 @@
 
 import math
 
-from flowtrack.arrays import Floats, distinct
-from flowtrack.errors import UnsupportedModelError
+from flowtrack import UnsupportedModelError
+from flowtrack.arrays import Floats, compact
 from flowtrack.limits import require_memory
 from flowtrack.problem import FlowNetwork, Options, Result, SparseVector, Status
 from flowtrack_solvers.ksp.ceiling import pays_in_full, under_rising_ceilings
@@ -52,7 +52,7 @@ class Ksp:
 
 
 def _require_unit_nodes(network: FlowNetwork) -> None:
-    capacity = distinct(network.node.upper)
+    capacity = compact(network.node.upper)
     if capacity.max(initial=0) > 1:
         node = int(capacity.argmax())
         raise UnsupportedModelError(

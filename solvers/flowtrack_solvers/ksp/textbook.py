@@ -12,9 +12,7 @@ from itertools import count, groupby, pairwise
 
 import numpy as np
 
-from flowtrack.errors import NoSolutionError, UnsupportedModelError
-from flowtrack.model import Model
-from flowtrack.problem import FlowNetwork
+from flowtrack import FlowNetwork, Model, NoSolutionError, UnsupportedModelError
 
 # Node v is split in two vertices, 2v and 2v + 1. The one arc between them lets one path through.
 _SOURCE, _SINK = -1, -2

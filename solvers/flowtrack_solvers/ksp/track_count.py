@@ -6,7 +6,7 @@ the bounded one has exactly the nearer bound, and is a run of shortest paths awa
 
 import numpy as np
 
-from flowtrack.arrays import distinct
+from flowtrack.arrays import compact
 from flowtrack.problem import FlowNetwork
 from flowtrack_solvers.ksp.assignment import Assignment
 from flowtrack_solvers.ksp.sides import InfeasibleError, costs_of, unassigned
@@ -58,7 +58,7 @@ def _cost_size(network: FlowNetwork, enough: float = np.inf) -> float:
     """The largest magnitude of a cost, up to `enough`; 1 if all are zero."""
     size = 0.0
     for columns in (network.entry, network.exit, network.node, network.edge):
-        cost = distinct(columns.cost)
+        cost = compact(columns.cost)
         size = max(size, -float(cost.min(initial=0.0)), float(cost.max(initial=0.0)))
         if size >= enough:
             return enough

@@ -80,7 +80,7 @@ def test_tiny_scenes_against_brute_force(seed, capacity, driver, most):
     container, containee = np.random.default_rng(seed).beta(0.4, 0.5, (2, 5, 1, 3)).clip(0.01, 0.99)
     data = {"container": container, "containee": containee, "access": [0]}
     formulation = FULL.replace(capacity=capacity, driver=driver, max_containees=most)
-    formulation = formulation.replace(hidden_cost=0.3, transfer_cost=0.2)
+    formulation = formulation.replace(hidden_surcharge=0.3, transfer_cost=0.2)
     expected = brute_force(data, capacity, driver, most)
     assert formulation.solve(data, "highs").objective == pytest.approx(expected, abs=1e-6)
 
@@ -147,7 +147,7 @@ def test_a_term_of_ones_own_reaches_the_counters():
     class ArrivesFull(ft.Constraint):
         def rows(self, flow):
             g = flow.layers["container"]
-            yield counters(flow).entry == 3 * g.entry[g.graph.entries]
+            yield counters(flow).entry == 3 * g.entry
 
     solution = (FULL + ArrivesFull()).solve(maps((2, 1, 1), [(0, 0, 0), (1, 0, 0)]))
     assert list(solution.value(counters(solution.model.flow).outflow)) == [3, 3]
@@ -161,7 +161,7 @@ def test_turning_is_limited_and_wraps_around(reduce):
         formulation = Interacting(
             container_turn=turn, container_access="none", reduce=reduce, entry_cost=0
         )
-        return list(formulation.solve(data).tracks["orientation"])
+        return list(formulation.solve(data).tracks["orientation_index"])
 
     assert headings([1, 0, 7, 6], 1) == [1, 0, 7, 6]
     assert headings([0, 0, 4, 0, 0], 1)[2] in (7, 0, 1)
@@ -183,13 +183,18 @@ def test_footprints_turn_with_the_object(orientation, count):
 def test_the_printed_exclusion_forbids_objects_that_do_not_overlap():
     data, formulation = maps((1, 1, 3), [(0, 0, 0), (0, 0, 2)]), FULL.replace(container_size=(2, 1))
     assert len(formulation.solve(data).tracks) == 2
-    assert len(formulation.replace(exclusion="neighbourhoods").solve(data).tracks) == 1
+    assert len(formulation.replace(exclusion_form="neighbourhoods").solve(data).tracks) == 1
 
 
 def test_overlaps_against_a_search_for_a_common_point():
     random = np.random.default_rng(0)
     place, angle = random.integers(0, 6, (14, 2)), random.integers(0, 12, 14) * 30
-    nodes = {"frame": [0] * 14, "x": place[:, 0], "y": place[:, 1], "angle": angle}
+    nodes = {
+        "frame": [0] * 14,
+        "x": place[:, 0],
+        "y": place[:, 1],
+        "orientation": np.radians(angle),
+    }
     found = FootprintExclusion((4, 2)).overlaps(ft.Graph(nodes, {"tail": [], "head": []}))
 
     def share_a_point(*pair):
@@ -204,3 +209,11 @@ def test_overlaps_against_a_search_for_a_common_point():
     expected = {(i, j) for j in range(14) for i in range(j) if share_a_point(i, j)}
     assert set(zip(*found, strict=True)) == expected
     assert 10 < len(expected) < 80
+
+
+@pytest.mark.parametrize(("symmetry", "angle"), [(1, 3 * np.pi / 2), (2, 3 * np.pi / 4)])
+def test_an_orientation_is_an_angle_in_radians(symmetry, angle):
+    data = maps((2, 1, 2), [(0, 0, 0, 3), (1, 0, 0, 3)], [(0, 0, 1), (1, 0, 1)], orientations=(4,))
+    tracks = Interacting(container_symmetry=symmetry).solve(data).tracks
+    assert tracks["orientation"] == pytest.approx([angle, angle, np.nan, np.nan], nan_ok=True)
+    assert tracks["orientation_index"].tolist() == [3, 3, -1, -1]

@@ -41,7 +41,7 @@ def test_room_is_kept_to_stay_parked():
     container = np.full((20, 7, 7), 0.01)
     container[:, 3, 3], container[9, 3, 3:5] = 0.999, (0.01, 0.02)
     data = {"container": container, "containee": np.zeros_like(container)}
-    tracks = Interacting(driver=True, hidden_cost=5).solve(data, "highs").tracks
+    tracks = Interacting(driver=True, hidden_surcharge=5).solve(data, "highs").tracks
     assert (set(tracks["x"]), set(tracks["load"])) == ({3}, {0})
 
 
