@@ -9,7 +9,7 @@ exclude each other, `annealing` gives the first prices.
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Bools, Ints, distinct
+from flowtrack.arrays import Bools, Ints, compact
 from flowtrack_solvers.auto.annealing import annealed_prices
 from flowtrack_solvers.auto.budget import Budget
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
@@ -112,12 +112,12 @@ def _highest_cost(problem: ft.Problem) -> float:
     """A cost that no solution exceeds. A bound above it proves that there is none."""
     total = problem.offset + 1.0
     capacity = {
-        block: distinct(network.node.upper).max(initial=0)
+        block: compact(network.node.upper).max(initial=0)
         for network in problem.networks.values()
         for block in network.blocks
     }
     for block in problem.blocks:
-        if dearest := np.abs(distinct(block.cost)).max(initial=0):
-            reach = max(np.abs(distinct(bound)).max() for bound in (block.lower, block.upper))
+        if dearest := np.abs(compact(block.cost)).max(initial=0):
+            reach = max(np.abs(compact(bound)).max() for bound in (block.lower, block.upper))
             total += block.size * dearest * min(reach, capacity.get(block, np.inf))
     return total
