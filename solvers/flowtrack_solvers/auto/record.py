@@ -5,7 +5,7 @@ import math
 from time import monotonic
 
 import flowtrack as ft
-from flowtrack.problem import beyond
+from flowtrack.problem import out_of_bounds
 from flowtrack_solvers.auto.budget import Budget
 
 _log = logging.getLogger("flowtrack")
@@ -39,7 +39,7 @@ class Record:
     def _is_feasible(self, x: ft.SparseVector) -> bool:
         # Most offers break a side row, and putting that in words takes longer than finding it.
         for rows in self._problem.side_rows:
-            if beyond(x.times(rows.matrix), rows.lower, rows.upper).any():
+            if out_of_bounds(x.times(rows.matrix), rows.lower, rows.upper).any():
                 return False
         return self._problem.violation(x) is None
 
