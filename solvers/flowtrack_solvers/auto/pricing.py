@@ -32,20 +32,22 @@ def best_prices(
     reserve = budget.reserve(_TIME_SHARE)
     tried, stated = (np.zeros(size, dtype=bool) for size in model.matrix.shape[::-1])
     master, width, ceiling = Master(model), _first_width(model, best), _highest_cost(model.problem)
-    if start := _head_start(model, best, _GUESS_ERROR * width, budget):
-        best, near = start
-        record.prove(best.bound)
-        tried[near], stated[best.prices != 0] = True, True
+    best, likely = _head_start(model, best, _GUESS_ERROR * width, budget)
+    record.prove(best.bound)
+    stated[best.prices != 0] = True
     stated[model.most_broken(best.x)] = True
     tried[model.in_networks(best.x.index)] = True
     for _ in range(_MOST_ROUNDS):
         if record.is_closed or budget.left <= reserve:
             break
         rows = model.with_neighbours(np.flatnonzero(stated))
-        lp = master.solve(np.flatnonzero(tried), rows, best, width, budget.limit(_TIME_SHARE))
+        columns = tried.copy()
+        columns[likely] = True
+        lp = master.solve(np.flatnonzero(columns), rows, best, width, budget.limit(_TIME_SHARE))
         if lp is None:
             break
         record.offer(lp.x)
+        tried[model.in_networks(lp.x.index)] = True
         trial = model.relaxed(lp.prices, budget.limit())
         if not isinstance(trial, Relaxed):
             break
@@ -71,15 +73,15 @@ def best_prices(
 
 def _head_start(
     model: Lagrangian, free: Relaxed, allowance: float, budget: Budget
-) -> tuple[Relaxed, Ints] | None:
-    """The relaxation at annealed prices, and the columns within that regret, if they are of use."""
-    if (prices := annealed_prices(model, free)) is None:
-        return None
-    trial = model.relaxed(prices, budget.limit())
-    if not isinstance(trial, Relaxed) or trial.bound <= free.bound:
-        return None
-    near = Regrets(model, trial).columns(allowance)
-    return None if _dwarfs(near, free.x.index, 10) else (trial, near)
+) -> tuple[Relaxed, Ints]:
+    """The relaxation at annealed prices and the columns within that regret; else `free`."""
+    if (prices := annealed_prices(model, free)) is not None:
+        trial = model.relaxed(prices, budget.limit())
+        if isinstance(trial, Relaxed) and trial.bound > free.bound:
+            likely = Regrets(model, trial).columns(allowance)
+            if not _dwarfs(likely, np.flatnonzero(prices), 50):
+                return trial, likely
+    return free, np.arange(0)
 
 
 def _take_in(model: Lagrangian, trial: Relaxed, tried: Bools) -> None:
