@@ -405,3 +405,8 @@ MAP = np.full((2, 2, 2), 0.5)
 def test_bad_input_is_named(parameters, data, message):
     with pytest.raises(ft.InputError, match=message):
         GridAffinity(**parameters).build(data)
+
+
+def test_the_legend_explains_the_symbols_of_the_cues():
+    legend = str(GridAffinity()).rpartition("where")[2]
+    assert all(symbol in legend for symbol in ("A_c(i, j)", "λ_c", "a_c, b_c", "l_i, σ", "p_i"))

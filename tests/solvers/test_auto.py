@@ -10,8 +10,11 @@ from scipy.sparse import csr_array
 
 import flowtrack as ft
 from brute_force import PRICED, optimum, random_graph
-from flowtrack_formulations import Berclaz
-from flowtrack_solvers.auto import integer, record
+from flowtrack_formulations import Berclaz, GridAffinity
+from flowtrack_formulations.grid_affinity import Crossings
+from flowtrack_solvers.auto import integer, pricing, record
+from flowtrack_solvers.auto.annealing import annealed_prices
+from flowtrack_solvers.auto.lagrangian import Lagrangian
 from flowtrack_solvers.auto.master import Master
 
 
@@ -234,3 +237,56 @@ def test_cutting_up_by_reduced_costs_keeps_the_optimum(monkeypatch):
         program = ft.Model(graph, [*PRICED, ft.AccelerationCost(3), RandomRows(seed)]).program
         found, whole = ft.solve(program), ft.solve(program, "highs:mip")
         assert (found.status, found.objective) == (whole.status, pytest.approx(whole.objective))
+
+
+def test_annealed_prices_keep_the_optimum_whatever_they_are_blind_to(monkeypatch):
+    guessed, head_start = [], pricing._head_start
+
+    def spy(model, free, *given):
+        best, likely = head_start(model, free, *given)
+        guessed.append(best is not free)
+        return best, likely
+
+    monkeypatch.setattr(pricing, "_head_start", spy)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        graph = ft.GridGraph(ft.OccupancyMap(rng.uniform(0.1, 0.9, (4, 4, 5))), radius=1)
+        further = [
+            [],
+            [ft.TrackCount(exactly=2)],
+            [ft.Pin(nodes=rng.integers(graph.n_nodes, size=2))],
+            [ft.Forbid(edges=rng.random(graph.n_edges) < 0.5)],
+            [RandomRows(seed)],
+            [ft.Soft(ft.ObjectsPerFrame(exactly=1), price=1)],
+        ][seed % 6]
+        terms = [ft.LogOdds(), ft.EntryCost(rng.uniform(-0.5, 1)), ft.Conservation(), ft.Capacity()]
+        agrees(ft.Model(graph, [*terms, ft.SpatialExclusion(rng.choice([1.1, 2, 2.5])), *further]))
+    assert sum(guessed) >= 40
+
+
+def crossing(seed):
+    scene = Crossings(frames=30, pairs=1, seed=seed)
+    return GridAffinity(**scene.settings).build(scene.detections())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_annealed_prices_prove_nearly_what_the_lp_does(seed):
+    model = crossing(seed)
+    lagrangian, lp = Lagrangian(model.problem), model.solve("highs", relax=True).objective
+    free = lagrangian.relaxed(np.zeros(len(lagrangian.lower)), None)
+    bound = lagrangian.relaxed(annealed_prices(lagrangian, free), None).bound
+    assert -1e-6 <= lp - bound <= 0.01 * (lp - free.bound)
+
+
+def test_suppression_takes_few_lps(monkeypatch):
+    calls, solve = [], Master.solve
+    monkeypatch.setattr(Master, "solve", lambda *given: calls.append(1) or solve(*given))
+    assert all(crossing(seed).solve().status == "optimal" for seed in range(6))
+    assert 0 < len(calls) <= 12
+
+
+@pytest.mark.parametrize("term", [ft.ObjectsPerFrame(most=2), ft.MutualExclusion([range(72)])])
+def test_rows_that_do_not_exclude_within_a_frame_are_not_annealed(term):
+    lagrangian = Lagrangian(small_grid(1, term).problem)
+    free = lagrangian.relaxed(np.zeros(len(lagrangian.lower)), None)
+    assert annealed_prices(lagrangian, free) is None

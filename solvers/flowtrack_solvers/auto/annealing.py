@@ -18,10 +18,10 @@ from flowtrack.jit import kernel
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
 
 _SWEEPS = 80
-_HEAT = 0.2, 0.02  # first and last, in mean rewards of a node
+_HEAT = 0.22, 0.015  # first and last, in mean rewards of a node
 # The most that a price moves at once, in heats. If it began large, the first frames would take up
 # the error of a whole track.
-_STEP = 0.15, 1.0
+_STEP = 0.12, 0.7
 _NEGLIGIBLE = 10.0  # heats of cost at which a flow counts as 0
 _SETTLING = 12  # sweeps until tracks cost about 0; before that, no node is negligible
 
@@ -43,14 +43,13 @@ class _Arcs(NamedTuple):
 
 def annealed_prices(model: Lagrangian, free: Relaxed) -> Floats | None:
     """None unless each node in play has a row that allows only one of some nodes of its frame."""
-    if len(model.networks) != 1 or not (model.upper == 1).any():
+    if len(model.networks) != 1:
         return None
     ((start, network),) = model.networks.items()
-    in_play = network.node.cost < 0
-    in_play[free.x.part(start, start + len(in_play)).index] = True
-    nodes = np.flatnonzero(in_play & (network.node.upper > 0))
-    frame = network.graph.nodes.at("frame", nodes)
-    nodes, frame = nodes[frame.argsort(kind="stable")], np.sort(frame)
+    if np.diff(model.matrix.indptr) @ (model.upper == 1) < network.graph.n_nodes:
+        return None  # too few to hold all nodes, as among boxes that seldom overlap
+    used = free.x.part(start, start + network.graph.n_nodes).index
+    nodes, frame = _nodes_in_play(network, used)
     sets = model.matrix[:, start + nodes]
     rows, row_frame = _exclusive_rows(sets, model.upper, frame)
     sets, reward = sets[rows], np.maximum(-network.node.cost[nodes], 0)
@@ -71,6 +70,19 @@ def annealed_prices(model: Lagrangian, free: Relaxed) -> Floats | None:
     prices = np.zeros(len(model.upper))
     prices[rows] = -price
     return prices
+
+
+def _nodes_in_play(network: ft.FlowNetwork, used: Ints) -> tuple[Ints, Ints]:
+    """The nodes that pay, their neighbours and the `used`, in order of time; and their frames."""
+    graph, in_play = network.graph, network.node.cost < 0
+    paying = np.flatnonzero(in_play)
+    in_play[graph.endpoints(graph.successors.edges_at(paying))[1]] = True
+    in_play[graph.endpoints(graph.predecessors.edges_at(paying))[0]] = True
+    in_play[used] = True
+    nodes = np.flatnonzero(in_play & (network.node.upper > 0))
+    frame = graph.nodes.at("frame", nodes)
+    order = frame.argsort(kind="stable")
+    return nodes[order], frame[order]
 
 
 def _exclusive_rows(sets: csr_array, upper: Floats, frame: Ints) -> tuple[Ints, Ints]:

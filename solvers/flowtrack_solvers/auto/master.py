@@ -71,8 +71,8 @@ class Master:
         self._rows = _status(basic[::-1][: len(duals)], program.matrix @ values, program.row_upper)
         prices = np.zeros(len(model.lower))
         prices[rows] = duals[len(duals) - len(rows) :]
-        x, whole = values[:n], np.rint(values[:n])
-        x = restriction.expanded(np.where(np.abs(x - whole) < 100 * _PULL, whole, x))
+        whole = np.rint(values[:n])
+        x = restriction.expanded(np.where(abs(values[:n] - whole) < 100 * _PULL, whole, values[:n]))
         objective = program.objective(values) + _PULL * np.abs(prices[rows] - centre).sum()
         return Answer(x, objective, prices, bool(values[n : n + 2 * len(rows)].any()))
 
