@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.analysis.display import Displayed, Section, counted, number
+from flowtrack.analysis.deadline import Deadline
+from flowtrack.analysis.display import Displayed, Section, number
 from flowtrack.analysis.infeasible_rows import RowFilter
-from flowtrack.analysis.subjects import Deadline, require_subject
+from flowtrack.analysis.subjects import require_subject
 from flowtrack.arrays import Array, Ints
 from flowtrack.errors import SolverError
 from flowtrack.problem import Block, FlowNetwork, LinearProgram, Problem, Solver
 from flowtrack.problem.blocks import crossed
+from flowtrack.words import counted
 
 _MOST_SHOWN = 6  # rows of one term
 

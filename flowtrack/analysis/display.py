@@ -27,10 +27,6 @@ class Displayed(ABC):
         return "".join(map(_as_html, self._sections()))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def number(value: float | None) -> str:
     return "none" if value is None else f"{value + 0.0:.10g}"
 

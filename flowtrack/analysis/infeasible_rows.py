@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowtrack.analysis.subjects import Deadline
+from flowtrack.analysis.deadline import Deadline
 from flowtrack.arrays import Bools, Ints
 from flowtrack.problem import LinearProgram, Solver, Status, solve
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowtrack.analysis.subjects import Deadline, Subject
+from flowtrack.analysis.deadline import Deadline
 from flowtrack.problem import LinearProgram, Result, Solver, SparseVector, Status, solve
 from flowtrack.problem.vector import TOLERANCE
+from flowtrack.problem.verification import AnyProblem
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Relaxation:
         return gap if gap > 1e-9 else 0.0
 
 
-def relax(subject: Subject, solver: str | Solver, time_limit: float | None) -> Relaxation:
+def relax(subject: AnyProblem, solver: str | Solver, time_limit: float | None) -> Relaxation:
     deadline = Deadline(time_limit)
     lp = solve(subject, solver, relax=True, time_limit=deadline.left())
     if lp.status is not Status.OPTIMAL:
@@ -64,7 +65,7 @@ def relax(subject: Subject, solver: str | Solver, time_limit: float | None) -> R
     return Relaxation(lp.status, lp.objective, ilp.status, ilp.objective, len(values), fractional)
 
 
-def _ilp(subject: Subject, solver: str | Solver, deadline: Deadline) -> Result:
+def _ilp(subject: AnyProblem, solver: str | Solver, deadline: Deadline) -> Result:
     left = deadline.left()
     if left == 0:
         return Result(Status.LIMIT_WITHOUT_SOLUTION)

@@ -5,11 +5,12 @@ from enum import StrEnum
 
 import numpy as np
 
-from flowtrack.analysis.display import counted
-from flowtrack.analysis.subjects import Deadline, Subject, as_seconds
+from flowtrack.analysis.deadline import Deadline, as_seconds
 from flowtrack.analysis.unimodular.evidence import Certificate, Violation
 from flowtrack.arrays import Bools
 from flowtrack.problem import LinearProgram, Problem
+from flowtrack.problem.verification import AnyProblem
+from flowtrack.words import counted
 
 Evidence = Certificate | Violation | None
 
@@ -44,7 +45,7 @@ class TermVerdict:
         return counted(self.n_rows, nouns[self.role])
 
 
-def side_mask(subject: Subject, program: LinearProgram) -> Bools:
+def side_mask(subject: AnyProblem, program: LinearProgram) -> Bools:
     """The rows that are not part of a flow network."""
     if not isinstance(subject, Problem):
         return np.full(program.n_rows, isinstance(subject, LinearProgram))
@@ -53,7 +54,7 @@ def side_mask(subject: Subject, program: LinearProgram) -> Bools:
 
 
 def judge_terms(
-    subject: Subject, program: LinearProgram, whole: Evidence, time_limit: float | None
+    subject: AnyProblem, program: LinearProgram, whole: Evidence, time_limit: float | None
 ) -> dict[str, TermVerdict]:
     """`whole` is the evidence for the whole matrix, which settles some terms at once."""
     from flowtrack.analysis.unimodular.decide import decide

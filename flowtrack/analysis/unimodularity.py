@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.analysis.display import Displayed, Section, counted
+from flowtrack.analysis.deadline import as_seconds
+from flowtrack.analysis.display import Displayed, Section
 from flowtrack.analysis.relaxation import Relaxation, relax
-from flowtrack.analysis.subjects import Subject, as_seconds, subject_of
+from flowtrack.analysis.subjects import subject_of
 from flowtrack.analysis.terms import (
     Evidence,
     TermVerdict,
@@ -29,6 +30,8 @@ from flowtrack.analysis.wording import (
     violation_section,
 )
 from flowtrack.problem import Block, LinearProgram, Names, Solver, Status, get_solver
+from flowtrack.problem.verification import AnyProblem
+from flowtrack.words import counted
 
 
 def check_unimodular(
@@ -71,7 +74,7 @@ class UnimodularityReport(Displayed):
     evidence: Evidence
     tried: tuple[str, ...]
     seconds: float
-    _subject: Subject | None
+    _subject: AnyProblem | None
     _program: LinearProgram | None
     _solver: Solver | None
     _time_limit: float

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from flowtrack.analysis.deadline import Deadline
 from flowtrack.analysis.display import Displayed, Section, number
-from flowtrack.analysis.subjects import Deadline, require_subject
+from flowtrack.analysis.subjects import require_subject
 from flowtrack.problem import FlowNetwork, Problem, Result, Solver, Status, solve
 
 _TOLERANCE = 1e-6  # relative

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from flowtrack.analysis.display import Section, counted, number
+from flowtrack.analysis.display import Section, number
 from flowtrack.analysis.relaxation import Relaxation
 from flowtrack.analysis.terms import TermVerdict, Verdict
 from flowtrack.analysis.unimodular.evidence import (
@@ -14,6 +14,7 @@ from flowtrack.analysis.unimodular.evidence import (
 )
 from flowtrack.analysis.unimodular.matrices import Sparse
 from flowtrack.problem import Names, Status
+from flowtrack.words import counted
 
 _MOST_SHOWN = 15
 

@@ -4,27 +4,23 @@ import json
 import logging
 import math
 import os
-import re
 import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from flowtrack.words import printable
+
 _log = logging.getLogger("flowtrack")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 10
 _ERASE_LINE = "\r\x1b[K"
 
 
-def printable(text: str) -> str:
-    """Control characters from users' files are shown, not run."""
-    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
-
-
 def say(message: str) -> None:
-    """Print a line on standard error."""
-    sys.stderr.write(f"{_ERASE_LINE * _is_terminal()}{printable(message)}\n")
+    """Print on standard error. Control characters from users' files are shown, not run."""
+    lines = "\n".join(map(printable, message.split("\n")))
+    sys.stderr.write(f"{_ERASE_LINE * _is_terminal()}{lines}\n")
     sys.stderr.flush()
 
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flowtrack.analysis.display import counted
 from flowtrack.cli.console import print_json, working
 from flowtrack.errors import FlowtrackError, NoSolutionError
 from flowtrack.problem import Status
+from flowtrack.words import counted
 
 _log = logging.getLogger("flowtrack")
 _CONFLICT_SECONDS = 10.0

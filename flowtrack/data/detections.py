@@ -12,6 +12,7 @@ from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, frozen
 from flowtrack.data.columns import Observations
 from flowtrack.data.frames import frame_span
 from flowtrack.errors import InputError
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     pass
@@ -87,7 +88,7 @@ class Detections:
 
     def __repr__(self) -> str:
         kind = "boxes" if self.boxes is not None else f"{self.points.shape[1]}D points"
-        return f"<Detections: {len(self):,} {kind} in {len(self.frames):,} frames>"
+        return f"<Detections: {len(self):,} {kind} in {counted(len(self.frames), 'frame')}>"
 
 
 def _above_zero(value: float, name: str) -> float:

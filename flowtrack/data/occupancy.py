@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Array, Floats, Ints, as_finite, as_floats, as_integers, frozen, require
 from flowtrack.errors import InputError
+from flowtrack.words import counted
 
 
 @dataclass(frozen=True)
@@ -76,4 +77,4 @@ class OccupancyMap:
 
     def __repr__(self) -> str:
         cells = f"{self.grid.width}×{self.grid.height}"
-        return f"<OccupancyMap: {cells} cells in {len(self.frames):,} frames>"
+        return f"<OccupancyMap: {cells} cells in {counted(len(self.frames), 'frame')}>"

@@ -23,6 +23,7 @@ from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.limits import require_memory
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +88,7 @@ class Tracks:
         return len(np.unique(self["track_id"]))
 
     def __repr__(self) -> str:
-        return f"<Tracks: {len(self):,} tracks, {len(self['frame']):,} rows>"
+        return f"<Tracks: {counted(len(self), 'track')}, {counted(len(self['frame']), 'row')}>"
 
     def to_dataframe(self) -> pd.DataFrame:
         """The table, with `row` empty where there is no detection."""

@@ -113,7 +113,7 @@ def best_matches(similarity: Floats, threshold: float) -> tuple[Ints, Ints]:
     return rows[matched], columns[matched]
 
 
-def counted(truth: Columns) -> Bools:
+def scored_rows(truth: Columns) -> Bools:
     """The rows that count. MOTChallenge marks others by a score of 0 or by their class."""
     keep = truth["score"] != 0 if "score" in truth else np.ones(len(truth["frame"]), dtype=bool)
     return np.asarray(keep & (truth["class"] == _PEDESTRIAN) if _has_classes(truth) else keep)

@@ -17,8 +17,8 @@ from flowtrack.evaluation.matching import (
     Comparison,
     best_matches,
     compare_places,
-    counted,
     distracting,
+    scored_rows,
 )
 from flowtrack.evaluation.sequences import Sequences, loaded, paired
 from flowtrack.limits import require_memory
@@ -121,7 +121,7 @@ def _timesteps(
     found: Tracks, true: Tracks, places: Comparison, distractors: Collection[int]
 ) -> dict[str, Any]:
     """TrackEval's input, after MOTChallenge's rules, and each frame's precision for MODP."""
-    counts, distracts = counted(true.columns), distracting(true.columns, distractors)
+    counts, distracts = scored_rows(true.columns), distracting(true.columns, distractors)
     blamed = ~_copies_of_ignored(found, true, counts, places)
     steps = []
     for rows, columns, similarity in places.frames():
@@ -156,7 +156,9 @@ def _copies_of_ignored(found: Tracks, true: Tracks, counts: Bools, places: Compa
     same = np.array_equal(places.found_place, places.true_place) and all(
         np.array_equal(found[name], true[name]) for name in ("track_id", "frame")
     )
-    return ~counts & ~counted(found.columns) if same else np.zeros(len(found["frame"]), dtype=bool)
+    return (
+        ~counts & ~scored_rows(found.columns) if same else np.zeros(len(found["frame"]), dtype=bool)
+    )
 
 
 def _renumbered(ids: Ints, used: Bools) -> tuple[Ints, int]:

@@ -12,8 +12,8 @@ from flowtrack.evaluation.matching import (
     DISTRACTORS,
     best_matches,
     compare_places,
-    counted,
     distracting,
+    scored_rows,
 )
 from flowtrack.graph import Graph
 from flowtrack.model import Expression, Flow
@@ -46,7 +46,7 @@ def label(
 ) -> Labels:
     """Match nodes to the truth, frame by frame, as the evaluation does."""
     places = compare_places(_places(graph), truth.columns, iou, distance, graph.grid or truth.grid)
-    counts, distracts = counted(truth.columns), distracting(truth.columns, DISTRACTORS)
+    counts, distracts = scored_rows(truth.columns), distracting(truth.columns, DISTRACTORS)
     ids, first, number = np.unique(truth["track_id"], return_index=True, return_inverse=True)
     track, matched = np.full(graph.n_nodes, _NOBODY), np.zeros(graph.n_nodes, dtype=bool)
     excused = matched.copy()

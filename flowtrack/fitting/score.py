@@ -6,7 +6,7 @@ import numpy as np
 
 from flowtrack.arrays import Bools, Floats, Ints
 from flowtrack.data import Tracks
-from flowtrack.evaluation.matching import DISTRACTORS, compare_places, counted, distracting
+from flowtrack.evaluation.matching import DISTRACTORS, compare_places, distracting, scored_rows
 
 _LEAST_SIMILARITY = 0.2
 
@@ -34,7 +34,7 @@ class Scorer:
         true, row, similarity = places.pairs(_LEAST_SIMILARITY)
         if "layer" in found.columns and "layer" in truth.columns:
             similarity = similarity * (truth["layer"][true] == found["layer"][row])
-        counts, blamed = counted(truth.columns), np.isin(found["frame"], truth["frame"])
+        counts, blamed = scored_rows(truth.columns), np.isin(found["frame"], truth["frame"])
         best = _matched(true, row, similarity) & (similarity >= places.threshold)
         blamed[row[best & distracting(truth.columns, DISTRACTORS)[true]]] = False
         valid = counts[true] & blamed[row] & (similarity > 0)

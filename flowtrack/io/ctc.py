@@ -12,7 +12,7 @@ from flowtrack.data.ancestry import first_rows
 from flowtrack.errors import InputError
 from flowtrack.io.delimited import delimited_rows
 from flowtrack.io.file import File
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.paths import PathLike
 from flowtrack.io.table import read_table
 from flowtrack.limits import require_memory
@@ -77,7 +77,7 @@ def _spans(tracks: Tracks) -> Ints:
 
 def _parse(path: Path) -> Ints:
     """The four columns, sorted by label."""
-    table = read_table(File(path, Options()).text, str(path), Options())
+    table = read_table(File(path, ReadOptions()).text, str(path), ReadOptions())
     if not len(table):
         return np.empty((4, 0), dtype=np.int64)
     if len(names := list(table.columns)) != 4:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.text import as_utf8, read_bytes
 
 
@@ -13,7 +13,7 @@ class File:
     """A path with the user's options. The content is read on first use, and only once."""
 
     path: Path
-    options: Options
+    options: ReadOptions
 
     @property
     def name(self) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowtrack.arrays import Floats
 from flowtrack.errors import InputError
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.table import read_table
 from flowtrack.io.text import as_utf8, read_bytes
 
@@ -34,7 +34,7 @@ def read_frames(paths: Iterable[str], out: Floats, source: str, encoding: str | 
 
 
 def _from_table(text: bytes, path: str, n_cells: int) -> Floats:
-    table = read_table(text, path, Options.parse(header="cell,probability"))
+    table = read_table(text, path, ReadOptions.parse(header="cell,probability"))
     if len(table) != n_cells:
         raise InputError(f"{path} has {len(table):,} rows, but GRID has {n_cells:,} cells")
     cell, values = table.integers("cell"), table.numbers("probability")

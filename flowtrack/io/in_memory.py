@@ -11,14 +11,14 @@ from flowtrack.data import Detections, OccupancyMap
 from flowtrack.data.table import Table, as_array, distinct
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.io.maps import SETTINGS, occupancy_from, settings_of
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.rows import as_detections
 
 _log = logging.getLogger("flowtrack")
 _MOST_COLUMNS = 2**16
 
 
-def from_object(source: Any, options: Options) -> Detections | OccupancyMap | dict[str, Array]:
+def from_object(source: Any, options: ReadOptions) -> Detections | OccupancyMap | dict[str, Array]:
     """From a DataFrame, a mapping of arrays, a list of mappings, or an array."""
     if hasattr(source, "read"):
         raise InputError(f"read takes a path or data, not an open {type(source).__name__}")
@@ -50,7 +50,7 @@ def _unwrapped(source: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def from_arrays(
-    arrays: Mapping[str, Array], source: str, options: Options
+    arrays: Mapping[str, Array], source: str, options: ReadOptions
 ) -> Detections | OccupancyMap | dict[str, Array]:
     """Named arrays are the columns of a table, one array of data, or several maps."""
     name = options.array
@@ -82,7 +82,7 @@ def _are_columns(arrays: Mapping[str, Array], has_maps: bool) -> bool:
 
 
 def _from_array(
-    values: Array, source: str, options: Options, settings: Mapping[str, Array]
+    values: Array, source: str, options: ReadOptions, settings: Mapping[str, Array]
 ) -> Detections | OccupancyMap:
     if values.dtype.names and values.ndim == 1:
         fields = {name: values[name] for name in values.dtype.names}
@@ -99,7 +99,7 @@ def _from_array(
     return _from_columns(list(values.T), source, options)
 
 
-def _from_columns(columns: list[Array], source: str, options: Options) -> Detections:
+def _from_columns(columns: list[Array], source: str, options: ReadOptions) -> Detections:
     names = distinct(options.header or [str(number + 1) for number in range(len(columns))])
     if len(names) != len(columns):
         raise InputError(f"{source} has {len(columns)} columns, but header has {len(names)}")

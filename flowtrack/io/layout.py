@@ -11,7 +11,7 @@ from itertools import islice
 from flowtrack.data.columns import is_known
 from flowtrack.data.table import parse_number, tidied
 from flowtrack.errors import InputError
-from flowtrack.io.options import DELIMITERS, Options
+from flowtrack.io.options import DELIMITERS, ReadOptions
 from flowtrack.io.text import HASH_COMMENT
 
 COMMENT = rf"(?:{HASH_COMMENT}|//|%|```)"
@@ -57,7 +57,7 @@ def split(line: str, delimiter: str) -> list[str]:
     return fields
 
 
-def find_layout(text: bytes, source: str, options: Options) -> Layout | None:
+def find_layout(text: bytes, source: str, options: ReadOptions) -> Layout | None:
     """The layout of a table, or None if the text has only blanks and comments."""
     sample = _sample(text, source)
     plain = {number: line for number, line in sample.items() if not _COMMENTED.match(line)}
@@ -128,7 +128,7 @@ def _fit(lines: Iterable[str], delimiter: str) -> tuple[int, int, int]:
 
 
 def _find_header(
-    sample: dict[int, str], rows: dict[int, list[str]], delimiter: str, options: Options
+    sample: dict[int, str], rows: dict[int, list[str]], delimiter: str, options: ReadOptions
 ) -> tuple[int | None, list[str] | None]:
     """Where the data may start, and the names above it."""
     wanted = {name.casefold() for name in options.columns.values() if not name.isdigit()}

@@ -13,7 +13,7 @@ from flowtrack.data.columns import Roles
 from flowtrack.data.table import Table
 from flowtrack.errors import InputError
 from flowtrack.graph import Graph
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 
 _log = logging.getLogger("flowtrack")
 _VECTORS = ("pos", "position", "centroid")  # in an image's order: (z,) y, x
@@ -32,7 +32,7 @@ class Linked:
     directed: bool
     roles: dict[str, str]
 
-    def candidates(self, options: Options) -> Graph | Detections:
+    def candidates(self, options: ReadOptions) -> Graph | Detections:
         """The graph; or, if it has points and no edges, the detections to be linked."""
         nodes = self._node_columns(options) | {"row": np.arange(len(self.ids))}
         if not len(self.tail) and "y" in nodes:
@@ -42,7 +42,7 @@ class Linked:
         tail, head = self._forward(nodes["frame"])
         return Graph(nodes, self.edges | {"tail": tail, "head": head})
 
-    def tracks(self, options: Options) -> Tracks:
+    def tracks(self, options: ReadOptions) -> Tracks:
         """The unbranched stretches, under the nodes' `track_id` if that names just those."""
         nodes = self._node_columns(options, gaps=True)
         tail, head = self._forward(nodes["frame"])
@@ -65,7 +65,7 @@ class Linked:
             flat["input_track_id"] = flat["track_id"]
         return Tracks({"row": np.arange(len(self.ids))} | flat | found)
 
-    def _node_columns(self, options: Options, *, gaps: bool = False) -> dict[str, Array]:
+    def _node_columns(self, options: ReadOptions, *, gaps: bool = False) -> dict[str, Array]:
         if not len(self.ids):
             return {"frame": np.empty(0, np.int64), "x": np.empty(0), "y": np.empty(0)}
         table = Table(self.nodes, self.source, lambda row: f"node {self._name(row)}")

@@ -13,7 +13,7 @@ from flowtrack.data.table import parse_number
 from flowtrack.errors import FlowtrackError, InputError
 from flowtrack.io.file import File
 from flowtrack.io.maps import NPY_MAGIC, parse_arrays
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.paths import PathLike
 from flowtrack.io.text import content_lines
 from flowtrack.limits import require_memory
@@ -24,7 +24,7 @@ _BYTES_PER_ITEM = 100  # of a row, a column or an entry, while the matrix is che
 
 def read_matrix(path: PathLike) -> sparse.csr_array:
     """The kind of file is told from its content."""
-    file = File(Path(path), Options())
+    file = File(Path(path), ReadOptions())
     try:
         if file.data.startswith((NPY_MAGIC, b"PK")):
             values = _from_arrays(file)

@@ -12,7 +12,7 @@ _DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The options of `read`, checked."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -24,7 +24,7 @@ class Options:
     array: str | None = None
 
     @classmethod
-    def parse(cls, /, **given: Any) -> "Options":
+    def parse(cls, /, **given: Any) -> "ReadOptions":
         """From Python's values, or from the text of a command line."""
         known = [option.name for option in fields(cls)]
         parsed = {}

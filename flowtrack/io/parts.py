@@ -18,7 +18,7 @@ from flowtrack.io.in_memory import from_arrays
 from flowtrack.io.ksp import parse_configuration
 from flowtrack.io.layout import find_layout
 from flowtrack.io.map_parts import has_maps_in_order, map_parts
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.paths import PathLike, atomic_path
 from flowtrack.io.reading import Data, read
 from flowtrack.io.rows import as_detections
@@ -37,7 +37,7 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     That holds for maps in .ksp, .npy or .npz, and tables in .txt, .csv or .tsv. Any other file, and
     any in gzip or UTF-16, comes as one part.
     """
-    file = File(Path(path), Options() if is_video(path) else Options.parse(**options))
+    file = File(Path(path), ReadOptions() if is_video(path) else ReadOptions.parse(**options))
     suffix = file.path.suffix.lower()
     is_long = file.path.is_file() and file.path.stat().st_size > _BYTES_PER_PART
     if suffix == ".ksp":

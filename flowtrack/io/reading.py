@@ -28,7 +28,7 @@ from flowtrack.io.maps import NPY_MAGIC, parse_arrays
 from flowtrack.io.mot import frame_rate_beside
 from flowtrack.io.napari import from_napari, is_napari
 from flowtrack.io.networkx import from_networkx, is_networkx
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.paths import PathLike
 from flowtrack.io.rows import as_detections, as_tracks
 from flowtrack.io.sheet import read_sheet
@@ -95,7 +95,7 @@ def read(
             arrays; an array of MOTChallenge rows, or of shape (frames, height, width); or a
             networkx or motile graph.
 
-    Options, needed only where an error asks for one:
+    ReadOptions, needed only where an error asks for one:
         columns: The column for each role whose name is unusual, as a mapping or as
             "frame:image,x:u,y:v".
         header: Names for all columns in order, as in "frame,x,y,score", in place of the file's.
@@ -110,14 +110,14 @@ def read(
     if isinstance(source, Detections | OccupancyMap | Graph):
         return source
     if is_networkx(source):
-        return from_networkx(source).candidates(Options.parse(**options))
+        return from_networkx(source).candidates(ReadOptions.parse(**options))
     if not isinstance(source, str | os.PathLike):
-        return from_object(source, Options.parse(**options))
+        return from_object(source, ReadOptions.parse(**options))
     if is_geff(Path(source)):
-        return read_geff(Path(source)).candidates(Options.parse(**options))
+        return read_geff(Path(source)).candidates(ReadOptions.parse(**options))
     if is_video(source):
         return read_blobs(source, **options)
-    file = File(Path(source), Options.parse(**options))
+    file = File(Path(source), ReadOptions.parse(**options))
     with _within_memory(file):
         return _READERS.get(_format(file), _read_table)(file)
 
@@ -137,14 +137,14 @@ def read_tracks(
         lineage: A Cell Tracking Challenge table that gives each track's `parent_id`. Default:
             one beside the file, if it lists exactly these tracks.
     """
-    tracks = _tracks(source, grid, Options.parse(**options))
+    tracks = _tracks(source, grid, ReadOptions.parse(**options))
     if lineage is not None:
         return ctc.with_parents(tracks, Path(lineage))
     is_path = isinstance(source, str | os.PathLike)
     return ctc.with_parents_beside(tracks, Path(source)) if is_path else tracks
 
 
-def _tracks(source: Any, grid: Grid | None, options: Options) -> Tracks:
+def _tracks(source: Any, grid: Grid | None, options: ReadOptions) -> Tracks:
     if isinstance(source, Tracks):
         return source
     if isinstance(source, Mapping) or hasattr(source, "iloc"):
@@ -166,7 +166,7 @@ def _tracks(source: Any, grid: Grid | None, options: Options) -> Tracks:
 
 def read_text(path: PathLike) -> str:
     """A text file in whatever encoding it was saved, without its mark, and with plain line ends."""
-    file = File(Path(path), Options())
+    file = File(Path(path), ReadOptions())
     with _within_memory(file):
         return file.text.decode()
 
@@ -174,7 +174,7 @@ def read_text(path: PathLike) -> str:
 def files_behind(path: Path) -> Iterator[Path]:
     """Every file that reading `path` opens."""
     yield path
-    file = File(path, Options())
+    file = File(path, ReadOptions())
     with suppress(FlowtrackError):  # reading will say what is wrong
         small = path.is_file() and path.stat().st_size < _LARGEST_CONFIGURATION
         if small and _format(file) == ".ksp":

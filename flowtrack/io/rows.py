@@ -13,12 +13,14 @@ from flowtrack.data.table import Table
 from flowtrack.data.tracks import NO_ROW
 from flowtrack.errors import InputError
 from flowtrack.io.mot import note_ground_truth, parse_mot
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 
 _log = logging.getLogger("flowtrack")
 
 
-def as_detections(table: Table, options: Options, frame_rate: float | None = None) -> Detections:
+def as_detections(
+    table: Table, options: ReadOptions, frame_rate: float | None = None
+) -> Detections:
     if not table.named and len(table.columns) == 3 and not options.columns:
         _log.warning(
             "%s has no header; taking its columns for frame, x and y. "
@@ -36,7 +38,7 @@ def as_detections(table: Table, options: Options, frame_rate: float | None = Non
     return detections_from(seen, frame_rate)
 
 
-def as_tracks(table: Table, options: Options, grid: Grid | None) -> Tracks:
+def as_tracks(table: Table, options: ReadOptions, grid: Grid | None) -> Tracks:
     columns: dict[str, Array]
     if table.named or (options.columns and table.columns):
         roles = Roles(table, options.columns)

@@ -10,14 +10,14 @@ from dataclasses import replace
 from flowtrack.data.table import Table
 from flowtrack.errors import FlowtrackError, InputError, needs_extra, unknown_name
 from flowtrack.io.layout import find_layout
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 from flowtrack.io.table import read_table
 from flowtrack.io.text import require_size
 
 _log = logging.getLogger("flowtrack")
 
 
-def read_sheet(data: bytes, source: str, options: Options) -> Table:
+def read_sheet(data: bytes, source: str, options: ReadOptions) -> Table:
     """The sheet that the options name, or else the only one that holds a table."""
     sheets = _sheets(data, source)
     options = replace(options, delimiter="\t")
@@ -39,7 +39,7 @@ def read_sheet(data: bytes, source: str, options: Options) -> Table:
     return read_table(sheets[name], f"{source}, sheet {name!r}", options, unit="row")
 
 
-def _holds_table(text: bytes, options: Options) -> bool:
+def _holds_table(text: bytes, options: ReadOptions) -> bool:
     try:
         return find_layout(text, "", options) is not None
     except InputError:

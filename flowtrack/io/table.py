@@ -18,7 +18,7 @@ from flowtrack.data.columns import is_known
 from flowtrack.data.table import Table, distinct
 from flowtrack.errors import InputError
 from flowtrack.io.layout import COMMENT, Layout, count_numbers, find_layout, records, split
-from flowtrack.io.options import Options
+from flowtrack.io.options import ReadOptions
 
 _PIECE = 2**22
 _MOST_THREADS = 8
@@ -28,7 +28,7 @@ _QUOTED_OR_COMMENT = re.compile(
 _INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?")
 
 
-def read_table(text: bytes, source: str, options: Options, *, unit: str = "line") -> Table:
+def read_table(text: bytes, source: str, options: ReadOptions, *, unit: str = "line") -> Table:
     """The columns of a table in UTF-8. Messages count the source in `unit`s."""
     layout = find_layout(text, source, options)
     if layout is None:

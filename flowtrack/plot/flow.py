@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from flowtrack.analysis.display import counted
 from flowtrack.arrays import Bools, Floats
 from flowtrack.errors import InputError, TooLargeError, unknown_name
 from flowtrack.io.paths import PathLike
 from flowtrack.model import Flow, Model, Solution
 from flowtrack.plot.figure import new_figure, save_figure
 from flowtrack.plot.lattice import Lattice, draw_curves
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

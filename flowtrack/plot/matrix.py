@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowtrack.analysis.display import counted
 from flowtrack.analysis.subjects import subject_of
 from flowtrack.analysis.unimodular.evidence import Violation
 from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
@@ -17,6 +16,7 @@ from flowtrack.arrays import Floats, Ints
 from flowtrack.io.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure
 from flowtrack.problem import Block, LinearProgram, Names
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

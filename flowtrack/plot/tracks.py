@@ -11,6 +11,7 @@ from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
 from flowtrack.io.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure, track_colours
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ def plot_tracks(
         raise InputError(f"plot_tracks takes Tracks, not {type(tracks).__name__}")
     figure = new_figure(12, 5)
     count = len(tracks)
-    figure.suptitle(title or f"{count:,} track{'s' * (count != 1)}", parse_math=False)
+    figure.suptitle(title or counted(count, "track"), parse_math=False)
     frame, ids = tracks["frame"], tracks["track_id"]
     if hasattr(tracks, "draw"):
         tracks.draw(figure)

@@ -12,6 +12,7 @@ from flowtrack.windows.plan import Plan
 from flowtrack.windows.runner import Runner, Unsolved
 from flowtrack.windows.spanning import require_unbroken
 from flowtrack.windows.timeline import Timeline
+from flowtrack.words import counted
 
 
 def solve_in_parallel(
@@ -52,13 +53,13 @@ def solve_in_parallel(
         else:
             decisions.replace(cut.frames, cut.placed(SparseVector.of(result.x)))
     if failed:
-        notes.append(f"{len(failed):,} seams had to be widened to find a solution")
+        notes.append(f"{counted(len(failed), 'seam')} had to be widened to find a solution")
     while failed:
         _widen_first(failed, timeline, decisions, runner)
 
     x = decisions.within()
     require_unbroken(timeline, x)
-    count = f"{len(numbers):,} windows were solved in parallel"
+    count = f"solved in parallel, in {counted(len(numbers), 'window')}"
     return x, [f"{count}; the whole may have a better solution", *notes]
 
 

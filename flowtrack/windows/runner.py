@@ -17,6 +17,7 @@ from flowtrack.problem import Options, Result, Solver, SparseVector, Status, get
 from flowtrack.windows.checkpoint import Checkpoint
 from flowtrack.windows.cut import Cut
 from flowtrack.windows.piece import Piece
+from flowtrack.words import counted
 
 _log = logging.getLogger("flowtrack")
 _SECONDS_BETWEEN_REPORTS = 5
@@ -69,7 +70,9 @@ class Runner:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        resumed = [f"{self._resumed:,} windows came from the checkpoint"] * bool(self._resumed)
+        resumed = [f"{counted(self._resumed, 'window')} came from the checkpoint"] * bool(
+            self._resumed
+        )
         return (*self._notes, *resumed)
 
     def run(self, cut: Cut) -> Result:
@@ -135,7 +138,7 @@ class Runner:
             self._notes |= dict.fromkeys(result.notes[: _MOST_NOTES - len(self._notes)])
         if monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             self._reported = monotonic()
-            to_go = f"; about {self.left:,} windows to go" * (self.left > 0)
+            to_go = f"; about {counted(self.left, 'window')} to go" * (self.left > 0)
             _log.info("solved frames %d to %d%s", cut.frames.start, cut.frames.stop - 1, to_go)
         return cut, result
 

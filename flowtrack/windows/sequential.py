@@ -8,6 +8,7 @@ from flowtrack.windows.decisions import Decisions
 from flowtrack.windows.plan import Plan
 from flowtrack.windows.runner import Runner, Unsolved
 from flowtrack.windows.timeline import Timeline
+from flowtrack.words import counted
 
 
 def solve_in_order(
@@ -19,7 +20,7 @@ def solve_in_order(
     for done, number in enumerate(numbers):
         runner.left = len(numbers) - done
         undone += extend(timeline, decisions, plan, number, runner, beginning, follows=done > 0)
-    count = f"{len(numbers):,} windows were solved in order"
+    count = f"solved in order, in {counted(len(numbers), 'window')}"
     return decisions.within(), [f"{count}; the whole may have a better solution", *undoing(undone)]
 
 
@@ -57,4 +58,4 @@ def extend(
 
 
 def undoing(count: int) -> list[str]:
-    return [f"{count:,} windows had to undo earlier ones to find a solution"] * bool(count)
+    return [f"{counted(count, 'window')} had to undo earlier ones to find a solution"] * bool(count)

@@ -26,6 +26,7 @@ from flowtrack.windows.settled import broken_empty_row, require_idle, verified_c
 from flowtrack.windows.spanning import exhaustion_note
 from flowtrack.windows.stretches import Past, Stretches
 from flowtrack.windows.timeline import Timeline
+from flowtrack.words import counted
 
 
 class TrackStream:
@@ -73,7 +74,7 @@ class TrackStream:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        count = f"{self._n_windows:,} windows were solved as a stream"
+        count = f"solved as a stream of {counted(self._n_windows, 'window')}"
         better = f"{count}; the whole may have a better solution"
         own = (*undoing(self._undone), *self._stretches.notes, *self._notes)
         return (*self._runner.notes, better, *own)

@@ -1,14 +1,13 @@
 """The Hungarian method on the augmented assignment matrix of Henriques et al. (Eq. 13)."""
 
 import heapq
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
-from flowtrack.jit import kernel
+from flowtrack.jit import kernel, running_time
 from flowtrack.limits import require_memory
 
 _BYTES_PER_COLUMN = 200
@@ -41,7 +40,7 @@ class Hungarian:
     honours = ("time_limit", "gap", "threads")  # it is exact on one thread, which meets any limit
 
     def solve(self, problem: ft.FlowNetwork, options: ft.Options) -> ft.Result:
-        deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
+        deadline = running_time() + (np.inf if options.time_limit is None else options.time_limit)
         _require_assignment(problem)
         matrix, n = _augmented(problem), problem.graph.n_nodes
         # In the order of time, a free column is always near, and searches stay short.
@@ -49,7 +48,7 @@ class Hungarian:
         chosen, owner, via = np.full((3, 2 * n), -1)
         price, distance = np.zeros(2 * n), np.full(2 * n, np.inf)
         for first in range(0, 2 * n, _ROWS_PER_LOOK_AT_THE_CLOCK):
-            if time.monotonic() >= deadline:
+            if running_time() >= deadline:
                 return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
             rows = order[first : first + _ROWS_PER_LOOK_AT_THE_CLOCK]
             if not _assign(matrix, rows, chosen, owner, price, distance, via):

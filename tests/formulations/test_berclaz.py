@@ -1,4 +1,3 @@
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -7,22 +6,12 @@ import pytest
 import flowtrack as ft
 from brute_force import path_sets
 from flowtrack_formulations import Berclaz
+from left_half import LeftHalfCapacity
 
 
 def random_map(seed, shape):
     rng = np.random.default_rng(seed)
     return ft.OccupancyMap(rng.choice([0, 0.1, 0.5, 0.9, 1], shape, p=[0.3, 0.3, 0.1, 0.2, 0.1]))
-
-
-@dataclass(frozen=True)
-class LeftHalfCapacity(ft.Constraint):
-    """In every frame t: the sum of m_i^t over cells with x < 14 is at most `limit`."""
-
-    limit: int
-
-    def rows(self, flow):
-        inside = flow.graph.nodes["x"] < 14
-        yield flow.node[inside].sum(by=flow.graph.nodes["frame"][inside]) <= self.limit
 
 
 @pytest.mark.parametrize("solver", ["ksp", "highs"])
@@ -119,7 +108,7 @@ def test_a_users_constraint_composes():
     p[:, 0, 3], p[:, 0, 9], p[:, 0, 20] = 1, 0.9999999, 1
     p[0, 0, 9] = 0.9
     formulation = Berclaz(entry_cost=20) + LeftHalfCapacity(1)
-    assert repr(formulation) == "Berclaz(entry_cost=20) + LeftHalfCapacity(limit=1)"
+    assert repr(formulation) == "Berclaz(entry_cost=20) + LeftHalfCapacity(limit=1, middle=14)"
     assert set(formulation.solve(ft.OccupancyMap(p)).tracks["x"]) == {3, 20}
     for name in ("left_half_capacity", LeftHalfCapacity):
         assert set(formulation.without(name).solve(ft.OccupancyMap(p)).tracks["x"]) == {3, 9, 20}

@@ -16,15 +16,7 @@ from flowtrack_solvers.auto import integer, pricing, record
 from flowtrack_solvers.auto.annealing import annealed_prices
 from flowtrack_solvers.auto.lagrangian import Lagrangian
 from flowtrack_solvers.auto.master import Master
-
-
-@dataclass(frozen=True)
-class LeftHalfCapacity(ft.Constraint):
-    limit: int
-
-    def rows(self, flow):
-        inside = flow.graph.nodes["x"] < 14
-        yield flow.node[inside].sum(by=flow.graph.nodes["frame"][inside]) <= self.limit
+from left_half import LeftHalfCapacity
 
 
 @dataclass(frozen=True)

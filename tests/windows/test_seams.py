@@ -11,19 +11,11 @@ from hypothesis import strategies as st
 import flowtrack as ft
 from flowtrack_formulations import Berclaz, GridAffinity, Interacting, MinCostFlow, Tracklets
 from flowtrack_formulations.grid_affinity import Crossings
+from left_half import LeftHalfCapacity
 
 SCENE = ft.Scene(frames=70, width=7, height=6, people=2, stay=25, seed=1)
 POINTS = MinCostFlow(max_distance=1.5, max_gap=3)
 GRID = Berclaz(entry_cost=10) + ft.EdgeCost(0.1, "distance")  # so that crossings are no ties
-
-
-@dataclass(frozen=True)
-class LeftHalfCapacity(ft.Constraint):
-    limit: int
-
-    def rows(self, flow):
-        inside = flow.graph.nodes["x"] < 3.5
-        yield flow.node[inside].sum(by=flow.graph.nodes["frame"][inside]) <= self.limit
 
 
 @dataclass(frozen=True)
@@ -64,8 +56,8 @@ def test_windows_find_the_tracks_of_the_whole(windowed, routes, formulation, dat
 @pytest.mark.parametrize(
     "term",
     [
-        LeftHalfCapacity(1),
-        ft.Soft(LeftHalfCapacity(0), 1.0),
+        LeftHalfCapacity(1, middle=3.5),
+        ft.Soft(LeftHalfCapacity(0, middle=3.5), 1.0),
         ft.ObjectsPerFrame(most=1),
         ft.SpatialExclusion(min_distance=2.0),
         ft.MinTrackLength(4),

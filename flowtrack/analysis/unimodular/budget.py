@@ -1,11 +1,10 @@
 """The time that a check may take, and the record of what it tried."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from numba.core import event
+from flowtrack.jit import running_time
 
 
 class OutOfTimeError(Exception):
@@ -18,18 +17,11 @@ class Budget:
 
     seconds: float
     tried: list[str] = field(default_factory=list)
-    _start: float = field(default_factory=time.perf_counter)
-    _compiling: event.TimingListener = field(default_factory=event.TimingListener)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        with event.install_listener("numba:compile", self._compiling):
-            yield
+    _start: float = field(default_factory=running_time)
 
     @property
     def spent(self) -> float:
-        compiling = self._compiling.duration if self._compiling.done else 0.0
-        return time.perf_counter() - self._start - compiling
+        return running_time() - self._start
 
     def check(self) -> None:
         if self.spent >= self.seconds:
@@ -38,7 +30,7 @@ class Budget:
     def share(self, fraction: float) -> "Budget":
         """A part of the remaining time, with a record of its own."""
         spent = self.spent
-        return Budget(spent + fraction * (self.seconds - spent), [], self._start, self._compiling)
+        return Budget(spent + fraction * (self.seconds - spent), [], self._start)
 
     @contextmanager
     def step(self, what: str) -> Iterator[None]:

@@ -43,14 +43,13 @@ def decide(
         )
     else:
         whole = Part.whole(matrix.astype(np.int8))
-        with budget.running():
-            try:
-                _try_side_rows(whole, side_rows, budget)
-                evidence = _certify(whole, side_rows, budget)
-            except Found as found:
-                evidence = _minimise(found, budget)
-            except OutOfTimeError:
-                budget.tried.append(f"stopped at the time limit of {time_limit:g} s")
+        try:
+            _try_side_rows(whole, side_rows, budget)
+            evidence = _certify(whole, side_rows, budget)
+        except Found as found:
+            evidence = _minimise(found, budget)
+        except OutOfTimeError:
+            budget.tried.append(f"stopped at the time limit of {time_limit:g} s")
     if evidence is not None and not verify_unimodular(matrix, evidence):
         budget.tried.append("the evidence failed verification; please report this matrix")
         evidence = None

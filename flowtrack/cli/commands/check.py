@@ -37,11 +37,12 @@ def command(
 ) -> None:
     """Say whether the LP is exact, which rows break that, or why there is no solution."""
     from flowtrack.analysis.unimodularity import check_unimodular
-    from flowtrack.cli.console import print_json, printable, working
+    from flowtrack.cli.console import print_json, working
     from flowtrack.cli.loading import load
     from flowtrack.errors import InputError, SolverError
     from flowtrack.io.matrix import read_matrix
     from flowtrack.problem import Options, Status, get_solver
+    from flowtrack.words import printable
 
     Options(time_limit=time_limit)
     get_solver(solver)
@@ -83,6 +84,6 @@ def command(
     if as_json:
         print_json(fields)
     else:
-        print(printable("\n\n".join(parts)))
+        print(*map(printable, "\n\n".join(parts).split("\n")), sep="\n")
     if validation is not None and not validation:
         raise SolverError(f"validation {validation.verdict}")

@@ -7,6 +7,7 @@ from typer import Option
 
 from flowtrack.cli import options
 from flowtrack.errors import InputError, SolverError
+from flowtrack.words import printable
 
 _Solvers = Annotated[
     str | None,
@@ -90,7 +91,7 @@ def _print_table(rows: list[dict[Any, Any]]) -> None:
             "-" if row[key] is None else form.format(row[key]) for key, (_, form) in _SHOWN.items()
         )
         agrees = {True: "yes", False: "no", None: "-"}[row["agrees"]]
-        lines.append([_printable(row["solver"]), row["status"], *numbers, agrees])
+        lines.append([printable(row["solver"]), row["status"], *numbers, agrees])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = enumerate(zip(line, widths, strict=True))
@@ -102,11 +103,7 @@ def _print_table(rows: list[dict[Any, Any]]) -> None:
     for row in rows:
         used = f"used {row['backend']}" if row["backend"] not in ("", row["solver"]) else ""
         if remarks := "; ".join(filter(None, [used, row["notes"]])):
-            print(_printable(f"{row['solver']}: {remarks}"))
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+            print(printable(f"{row['solver']}: {remarks}"))
 
 
 def _write_csv(table: Any, path: Path) -> None:

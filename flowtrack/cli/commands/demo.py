@@ -19,7 +19,6 @@ def command(
     """Simulate a scene, solve it with two solvers, and draw the tracks."""
     import shlex
 
-    from flowtrack.analysis.display import counted
     from flowtrack.cli.console import working
     from flowtrack.cli.loading import check_outputs
     from flowtrack.config import Config
@@ -27,6 +26,7 @@ def command(
     from flowtrack.io import write
     from flowtrack.plot import plot_tracks
     from flowtrack.simulate import Scene
+    from flowtrack.words import counted
 
     scene = Scene(frames=40, width=16, height=12, people=4, seed=seed)
     if folder.exists() and not folder.is_dir():

@@ -8,9 +8,10 @@ import numpy as np
 
 from flowtrack.arrays import Array, Floats
 from flowtrack.errors import TooLargeError
-from flowtrack.model.printing.notation import as_latex, printable
+from flowtrack.model.printing.notation import as_latex
 from flowtrack.model.printing.page import WIDTH, Line, Page, equation, heading, joined, words
 from flowtrack.problem import Block, LinearProgram, Problem
+from flowtrack.words import printable
 
 _LETTERS = {"node": "m", "edge": "f", "entry": "s", "exit": "e"}
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections import deque
 
+from flowtrack.words import printable
+
 # These stand outside \text{}, where MathJax, KaTeX and TeX disagree about escapes.
 _SPECIAL = {sign: "\\" + sign for sign in "_%$#&{}"} | {
     "\\": r"{\backslash}",
@@ -29,11 +31,6 @@ _SIGNS = {
 }  # fmt: skip
 _FONTS = {"text", "textrm", "texttt", "mathrm", "mathbf", "mathit", "mathcal", "operatorname"}
 _NEEDLESS_SPACE = re.compile(r"(?<=\() | (?=\))|(?<=log|exp|cos|sin) (?=\()")
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out."""
-    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
 def as_latex(text: str) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flowtrack.model.printing.notation import as_latex, as_text, printable
+from flowtrack.model.printing.notation import as_latex, as_text
+from flowtrack.words import printable
 
 WIDTH = 96
 

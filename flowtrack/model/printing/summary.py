@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from flowtrack.analysis.display import counted
 from flowtrack.model.printing.notation import as_text
 from flowtrack.model.printing.page import Line, Page, equation, heading, joined, words
 from flowtrack.model.term import Constraint, Cost, Term
 from flowtrack.parameters import public_fields
 from flowtrack.problem import Problem
+from flowtrack.words import counted
 
 if TYPE_CHECKING:
     from flowtrack.model.formulation import Formulation
