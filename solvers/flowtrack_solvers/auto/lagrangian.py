@@ -21,7 +21,6 @@ class Relaxed:
         prices: One per side row: at most 0 for an upper bound, at least 0 for a lower one.
         bound: A cost that no solution of the whole model is below.
         networks: The networks at the priced costs, and `results`, their optima with potentials.
-        loose_costs: The priced costs of the loose columns.
     """
 
     prices: Floats
@@ -29,7 +28,6 @@ class Relaxed:
     x: ft.SparseVector
     networks: list[ft.FlowNetwork]
     results: list[ft.Result]
-    loose_costs: Floats
 
 
 class Lagrangian:
@@ -141,7 +139,7 @@ class Lagrangian:
             index.append(flow.index + start)
             value.append(flow.value)
         x = sparse_vector(self.problem.n_columns, np.concatenate(index), np.concatenate(value))
-        return Relaxed(prices, float(bound), x, networks, results, loose_costs)
+        return Relaxed(prices, float(bound), x, networks, results)
 
     @cached_property
     def _loose_bounds(self) -> tuple[Floats, Floats]:

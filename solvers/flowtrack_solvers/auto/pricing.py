@@ -26,13 +26,13 @@ _CROWDED = 0.1  # if tracks use this share of the nodes, nearly everything is ne
 
 
 def best_prices(
-    model: Lagrangian, best: Relaxed, budget: Budget, record: Record
+    model: Lagrangian, free: Relaxed, budget: Budget, record: Record
 ) -> tuple[Relaxed, Ints]:
     """The relaxation with the highest bound found, and all columns that were tried."""
     reserve = budget.reserve(_TIME_SHARE)
     tried, stated = (np.zeros(size, dtype=bool) for size in model.matrix.shape[::-1])
-    master, width, ceiling = Master(model), _first_width(model, best), _highest_cost(model.problem)
-    best, likely = _head_start(model, best, _GUESS_ERROR * width, budget)
+    master, width, ceiling = Master(model), _first_width(model, free), _highest_cost(model.problem)
+    best, likely = _head_start(model, free, _GUESS_ERROR * width, budget)
     record.prove(best.bound)
     stated[best.prices != 0] = True
     stated[model.most_broken(best.x)] = True
@@ -51,7 +51,8 @@ def best_prices(
         trial = model.relaxed(lp.prices, budget.limit())
         if not isinstance(trial, Relaxed):
             break
-        if trial.bound < best.bound and _dwarfs(model.in_networks(trial.x.index), best.x.index, 2):
+        usual = max(best.x.index, free.x.index, key=len)
+        if trial.bound < best.bound and _dwarfs(model.in_networks(trial.x.index), usual, 2):
             width /= 2  # the prices paid for a flood of tracks, which would only swell the LP
             continue
         record.offer(trial.x)
