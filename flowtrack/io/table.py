@@ -170,7 +170,7 @@ def _read_csv(text: bytes, layout: Layout, **more: Any) -> list[Array]:
         sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
         decimal=layout.decimal,
         header=None,
-        skipinitialspace=True,
+        skipinitialspace=b" " in text,  # it takes a third longer
         keep_default_na=False,
         na_values=[""],
         low_memory=False,
