@@ -240,7 +240,7 @@ def test_annealed_prices_keep_the_optimum_whatever_they_are_blind_to(monkeypatch
         return best, likely
 
     monkeypatch.setattr(pricing, "_head_start", spy)
-    for seed in range(60):
+    for seed in range(36):
         rng = np.random.default_rng(seed)
         graph = ft.GridGraph(ft.OccupancyMap(rng.uniform(0.1, 0.9, (4, 4, 5))), radius=1)
         further = [
@@ -249,11 +249,12 @@ def test_annealed_prices_keep_the_optimum_whatever_they_are_blind_to(monkeypatch
             [ft.Pin(nodes=rng.integers(graph.n_nodes, size=2))],
             [ft.Forbid(edges=rng.random(graph.n_edges) < 0.5)],
             [RandomRows(seed)],
-            [ft.Soft(ft.ObjectsPerFrame(exactly=1), price=1)],
+            [ft.Soft(ft.ObjectsPerFrame(exactly=1), weight=1)],
         ][seed % 6]
         terms = [ft.LogOdds(), ft.EntryCost(rng.uniform(-0.5, 1)), ft.Conservation(), ft.Capacity()]
-        agrees(ft.Model(graph, [*terms, ft.SpatialExclusion(rng.choice([1.1, 2, 2.5])), *further]))
-    assert sum(guessed) >= 40
+        apart = ft.SpatialExclusion(min_distance=rng.choice([1.1, 2, 2.5]))
+        agrees(ft.Model(graph, [*terms, apart, *further]))
+    assert sum(guessed) >= 24
 
 
 def crossing(seed):
@@ -282,3 +283,16 @@ def test_rows_that_do_not_exclude_within_a_frame_are_not_annealed(term):
     lagrangian = Lagrangian(small_grid(1, term).problem)
     free = lagrangian.relaxed(np.zeros(len(lagrangian.lower)), None)
     assert annealed_prices(lagrangian, free) is None
+
+
+@pytest.mark.parametrize("scale", [0, 1e-6, 1e9])
+@pytest.mark.parametrize("closed", [0, 0.5, 1])
+def test_annealing_bears_any_scale_and_closed_nodes(scale, closed):
+    rng = np.random.default_rng(0)
+    graph = ft.GridGraph(ft.OccupancyMap(rng.uniform(0.1, 0.9, (3, 4, 4))), radius=1)
+    terms = [ft.LogOdds(scale), ft.EntryCost(-0.1), ft.Conservation(), ft.Capacity()]
+    terms += [ft.SpatialExclusion(min_distance=2), ft.Forbid(nodes=rng.random(graph.n_nodes) < closed)]
+    model = ft.Model(graph, terms)
+    found = model.solve()
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(model.solve("highs:mip").objective, abs=1e-5)

@@ -98,7 +98,9 @@ def _reduced_costs(restriction: Restriction, best: Relaxed) -> Floats:
     """The costs less the oracle's potentials: the same for any flow, but duals of 0 suit them."""
     keys = restriction.row_keys - len(best.prices)
     potentials = np.concatenate([np.asarray(result.duals)[:-1] for result in best.results])
-    return restriction.program.reduced_costs(np.where(keys >= 0, potentials[keys.clip(0)], 0))
+    duals = np.zeros(len(keys))
+    duals[keys >= 0] = potentials[keys[keys >= 0]]
+    return restriction.program.reduced_costs(duals)
 
 
 def _boxed(
