@@ -135,12 +135,12 @@ def timed(model: ft.Model) -> dict[str, Any]:
 
 def speed(seeds: int) -> bool:
     """The target is for batches of the paper's size. The scenes of `Walkers` are smaller."""
-    plain = DEFAULT.replace(weighting="plain", suppression=0, track_count=4)
+    plain = DEFAULT.replace(weighting="plain", min_distance=0, track_count=4)
     cases: dict[str, tuple[GridAffinity, Callable[..., Crossings | Walkers], int]] = {
         "defaults": (DEFAULT, Crossings, seeds),
         "4 tracks, no suppression": (plain, Crossings, min(seeds, 2)),
         "walkers": (GridAffinity(), Walkers, seeds),
-        "wide walkers": (GridAffinity(suppression=4), partial(Walkers, width=2.2), seeds),
+        "wide walkers": (GridAffinity(min_distance=4), partial(Walkers, width=2.2), seeds),
     }
     met = True
     for name, (formulation, scene, count) in cases.items():

@@ -61,7 +61,7 @@ def test_appearance_multiplies_over_views_on_any_scale():
     histogram = [[[1, 0], [9, 1]], [[5, 5], [10, 90]]]  # overlaps of √½ and 0.6
     expected = -math.log(math.sqrt(0.5) * 0.6) / 0.25
     assert link_cost(AppearanceCue(), histogram=histogram) == pytest.approx(expected)
-    hellinger = AppearanceCue(distance="hellinger", attribute="colour")
+    hellinger = AppearanceCue(metric="hellinger", attribute="colour")
     assert link_cost(hellinger, colour=[[9, 1], [1, 9]]) == pytest.approx(math.sqrt(0.4) / 0.25)
     assert 100 < link_cost(AppearanceCue(), histogram=[[1, 0], [0, 1]]) < math.inf
 
@@ -95,7 +95,7 @@ def test_a_function_is_a_cue():
 
     assert link_cost(FunctionCue(alike, weight=2), size=[1, 4]) == pytest.approx(2 * math.log(4))
     sizes = observations([0, 0, 1, 1], [0, 1, 0, 1], size=[1, 9, 9, 1])
-    plain = GridAffinity(suppression=0, position_sigma=3, track_count=2)
+    plain = GridAffinity(min_distance=0, position_sigma=3, track_count=2)
     assert plain.solve(sizes).tracks["row"].tolist() == [0, 2, 1, 3]
     assert plain.replace(cues=[alike]).solve(sizes).tracks["row"].tolist() == [0, 3, 1, 2]
 
@@ -123,7 +123,7 @@ def test_the_optimum_is_that_of_brute_force(seed, suppression):
         orientation_weight=0.3,
         entry_cost=0.4,
         exit_cost=0.3,
-        suppression=suppression,
+        min_distance=suppression,
     ).build(maps)
 
     def link(i, j):
@@ -158,13 +158,13 @@ def test_suppression_leaves_one_track_on_each_person():
     scene = Crossings(pairs=1, frames=12)
     formulation = GridAffinity(**scene.settings)
     assert len(formulation.solve(scene.detections()).tracks) == 2
-    assert len(formulation.replace(suppression=0).solve(scene.detections()).tracks) > 10
+    assert len(formulation.replace(min_distance=0).solve(scene.detections()).tracks) > 10
 
 
 def test_the_relaxation_is_whole_without_suppression_but_not_with_it():
     ring = np.full((1, 4, 5), 1e-3)
     ring[0, [0, 0, 2, 3, 2], [1, 3, 4, 2, 0]] = 0.9  # five cells, each too close to two others
-    formulation = GridAffinity(entry_cost=0, exit_cost=0, suppression=2.5)
+    formulation = GridAffinity(entry_cost=0, exit_cost=0, min_distance=2.5)
     free, suppressed = formulation.without("suppression").build(ring), formulation.build(ring)
     assert ft.check_unimodular(free).verdict == "yes"
     assert ft.check_unimodular(suppressed).verdict == "no"
@@ -304,8 +304,8 @@ def test_the_survey_finds_speed_and_width_and_keeps_what_is_set():
         return GridAffinity(**given or {}).adapted(Walkers(**kind).detections())
 
     assert [surveyed(speed=speed).radius for speed in (0.3, 1.5)] == [1, 2]
-    assert [surveyed(width=width).suppression for width in (0.4, 1.3)] == [0, 3]
-    assert surveyed(width=2, peak=2).suppression > 4
+    assert [surveyed(width=width).min_distance for width in (0.4, 1.3)] == [0, 3]
+    assert surveyed(width=2, peak=2).min_distance > 4
     kept = surveyed({"radius": 4, "mismatch_cost": 2, "scores": "probability"}, peak=0.7)
     assert (kept.radius, kept.mismatch_cost, kept.peak_score) == (4, 2, None)
     assert kept.adapted(Walkers(seed=1).detections()) == kept
@@ -409,4 +409,4 @@ def test_bad_input_is_named(parameters, data, message):
 
 def test_the_legend_explains_the_symbols_of_the_cues():
     legend = str(GridAffinity()).rpartition("where")[2]
-    assert all(symbol in legend for symbol in ("A_c(i, j)", "λ_c", "a_c, b_c", "l_i, σ", "p_i"))
+    assert all(symbol in legend for symbol in ("A_c(i, j)", "λ_c", "α_c, β_c", "l_i, σ", "p_i"))

@@ -291,7 +291,10 @@ def test_annealing_bears_any_scale_and_closed_nodes(scale, closed):
     rng = np.random.default_rng(0)
     graph = ft.GridGraph(ft.OccupancyMap(rng.uniform(0.1, 0.9, (3, 4, 4))), radius=1)
     terms = [ft.LogOdds(scale), ft.EntryCost(-0.1), ft.Conservation(), ft.Capacity()]
-    terms += [ft.SpatialExclusion(min_distance=2), ft.Forbid(nodes=rng.random(graph.n_nodes) < closed)]
+    terms += [
+        ft.SpatialExclusion(min_distance=2),
+        ft.Forbid(nodes=rng.random(graph.n_nodes) < closed),
+    ]
     model = ft.Model(graph, terms)
     found = model.solve()
     assert found.status == "optimal"

@@ -263,7 +263,7 @@ def test_a_pipeline_solves_its_main_stage_in_windows_and_cannot_stream(windowed,
 
 def test_grid_affinity(windowed):
     scene = Crossings(frames=130, pairs=1)
-    formulation = GridAffinity(**scene.settings, suppression=0).adapted(scene.detections())
+    formulation = GridAffinity(**scene.settings, min_distance=0).adapted(scene.detections())
     whole = formulation.solve(scene.detections())
     found = windowed(formulation, scene.detections(), ft.Windows(50, 10))
     assert len(whole.tracks) >= 2

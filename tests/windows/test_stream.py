@@ -112,7 +112,7 @@ def test_damage_far_down_a_map_is_named(tmp_path, monkeypatch):
 def test_several_maps_keep_their_first_frame(routes):
     values = SCENE.occupancy().probabilities
     maps = {"probabilities": values, "orientation": 0 * values, "first_frame": np.array(7)}
-    formulation = GridAffinity(suppression=0, max_tracks=1)
+    formulation = GridAffinity(min_distance=0, max_tracks=1)
     streamed = routes(WINDOWS.stream(formulation, maps))
     assert streamed == routes(WINDOWS.solve(formulation, maps).tracks)
     assert min(route[0][0] for route in streamed) == 7

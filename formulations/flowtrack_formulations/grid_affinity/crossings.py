@@ -34,8 +34,8 @@ class Crossings:
     pairs: int = parameter(2, "The number of pairs. Each adds 20 cells along x and y.", minimum=1)
     like_clothing: bool = parameter(False, "Whether all are dressed the same.")
     clearance: float = parameter(1.0, "The cells between two people as they pass.", minimum=0)
-    drift: float = parameter(0.7, "The deviation of a blob from its person, in cells.", minimum=0)
-    noise: float = parameter(0.5, "The deviation of a cell's log-odds.", minimum=0)
+    noise: float = parameter(0.7, "The deviation of a blob from its person, in cells.", minimum=0)
+    score_noise: float = parameter(0.5, "The deviation of a cell's log-odds.", minimum=0)
     misses: float = parameter(0.03, "The chance to miss a person in a frame.", minimum=0, maximum=1)
     clutter: float = parameter(5.0, "The mean number of false alarms per frame.", minimum=0)
     cell_size: float = parameter(0.15, "The side of a cell, in metres.", above=0)
@@ -102,12 +102,12 @@ class Crossings:
     @cached_property
     def _detections(self) -> ft.Detections:
         (position, heading), random, grid = self._people, self._random(_DETECTOR), self.grid
-        blob = position + self.drift * _smooth_noise(random, position.shape)
+        blob = position + self.noise * _smooth_noise(random, position.shape)
         y, x = np.divmod(np.arange(grid.n_cells), grid.width)
         squared = (x - blob[..., :1]) ** 2 + (y - blob[..., 1:]) ** 2
         squared[random.random(heading.shape) < self.misses] = 1e6
         log_odds = _PEAK - _FALL * squared.min(axis=1)
-        log_odds += random.normal(0, self.noise, log_odds.shape)
+        log_odds += random.normal(0, self.score_noise, log_odds.shape)
         false = random.random(log_odds.shape) < self.clutter / grid.n_cells
         false &= log_odds < _logit(_THRESHOLD)
         log_odds[false] = random.uniform(_logit(_THRESHOLD), 1, false.sum())

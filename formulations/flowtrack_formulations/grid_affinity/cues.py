@@ -39,7 +39,7 @@ class Cue(ft.Cost):
     def log_affinity(self, graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
         """log A for each pair of nodes; NaN where one of the two lacks the cue."""
 
-    def warn_about(self, graph: ft.Graph) -> None:
+    def _warn_about(self, graph: ft.Graph) -> None:
         """Log what is legal in the input, but probably not meant."""
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
@@ -47,7 +47,7 @@ class Cue(ft.Cost):
 
     def _completed(self, graph: ft.Graph) -> Floats:
         values = self.log_affinity(graph, graph.edges["tail"], graph.edges["head"])
-        self.warn_about(graph)
+        self._warn_about(graph)
         if self.missing is None:
             return values
         return np.where(np.isnan(values), math.log(max(self.missing, _LEAST)), values)
@@ -92,7 +92,7 @@ class AppearanceCue(_Kernel):
     """
 
     attribute: str = "histogram"
-    distance: Literal["bhattacharyya", "hellinger"] = "bhattacharyya"
+    metric: Literal["bhattacharyya", "hellinger"] = "bhattacharyya"
     latex = r"w \sum_{i \to j} \sum_v \frac{d_B(a_i^v, a_j^v)}{\sigma^2}\, f_{ij}"
 
     def _distances(self, graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
@@ -103,7 +103,7 @@ class AppearanceCue(_Kernel):
         for edges in _batches(known, math.prod(roots.shape[1:])):
             i, j = tail[edges], head[edges]
             overlap = np.einsum("evb,evb->ev", roots[i], roots[j]).clip(_LEAST, 1)
-            each = -np.log(overlap) if self.distance == "bhattacharyya" else np.sqrt(1 - overlap)
+            each = -np.log(overlap) if self.metric == "bhattacharyya" else np.sqrt(1 - overlap)
             shared = seen[i] & seen[j]
             with np.errstate(invalid="ignore"):  # NaN if no view is shared
                 distances[edges] = (each * shared).sum(1) / shared.mean(1)
@@ -151,7 +151,7 @@ class OrientationCue(_Kernel):
         turn = angle[tail] - angle[head]
         return np.asarray(0.5 * (1 - np.cos(turn * (math.tau / self.period))))
 
-    def warn_about(self, graph: ft.Graph) -> None:
+    def _warn_about(self, graph: ft.Graph) -> None:
         angle = _read(graph, self.attribute, np.arange(graph.n_nodes))
         if (largest := np.nanmax(np.abs(angle), initial=0)) > 1.5 * self.period:
             message = "%r reaches %g, but a full turn is taken to be %g; set the period"

@@ -37,12 +37,12 @@ from flowtrack_formulations.grid_affinity.observations import (
     widened,
 )
 from flowtrack_formulations.grid_affinity.relative import RelativeAffinity
-from flowtrack_formulations.grid_affinity.survey import USUAL_SUPPRESSION, Survey
+from flowtrack_formulations.grid_affinity.survey import USUAL_MIN_DISTANCE, Survey
 
 _CUE_ATTRIBUTES = {"appearance_weight": "histogram", "orientation_weight": "orientation"}
 _SURVEYED = (
     "radius",
-    "suppression",
+    "min_distance",
     "same_distances",
     "other_distances",
     "mismatch_cost",
@@ -61,7 +61,7 @@ class GridAffinity(ft.Formulation):
 
     notation: ClassVar[Mapping[str, str]] = {
         r"A_c(i, j), \lambda_c": "the affinity of nodes i and j by cue c, and that cue's weight",
-        "a_c, b_c": "the cue's same_distances and other_distances",
+        r"\alpha_c, \beta_c": "the cue's same_distances and other_distances",
         "[z]_0^1": "z, clipped to lie between 0 and 1",
         r"l_i, \sigma": "the position of node i, and position_sigma",
         "p_i": "the probability that a person is on node i",
@@ -82,7 +82,7 @@ class GridAffinity(ft.Formulation):
     orientation_sigma: float = parameter(
         0.5, "σ of orientation (Eq. 10)", minimum=1e-6, maximum=1e6
     )
-    appearance_distance: Literal["bhattacharyya", "hellinger"] = parameter(
+    appearance_metric: Literal["bhattacharyya", "hellinger"] = parameter(
         "bhattacharyya", "of two histograms with overlap c: −log c, or √(1 − c)"
     )
     orientation_period: float = parameter(math.tau, "a full turn: 360 for degrees", above=0)
@@ -106,7 +106,7 @@ class GridAffinity(ft.Formulation):
     score_weight: float = parameter(1.0, "the weight of a cell's log-odds")
     entry_cost: float = parameter(5.0, "the price of starting a track, in the first frame too")
     exit_cost: float = parameter(5.0, "the price of ending a track")
-    suppression: float | None = parameter(
+    min_distance: float | None = parameter(
         None, "the least distance between objects, in cells; 0 for none (estimated)", minimum=0
     )
     track_count: int | None = parameter(None, "the exact number of tracks", minimum=0)
@@ -158,22 +158,22 @@ class GridAffinity(ft.Formulation):
             weight = self.affinity_weight * _or(self.mismatch_cost, 1)
             yield RelativeAffinity(cues, same, other, weight).named("affinity")
             weight = self.affinity_weight * self.position_weight * _or(self.move_cost, 1)
-            yield replace(position, weight=weight).named("position")
+            yield replace(position, weight=weight).named("position_cost")
         yield ft.LogOdds(self.score_weight)
         yield ft.EntryCost(self.entry_cost)
         yield ft.ExitCost(self.exit_cost)
         yield ft.Conservation()
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks, exactly=self.track_count)
-        if suppression := _or(self.suppression, USUAL_SUPPRESSION):
-            yield ft.SpatialExclusion(min_distance=suppression).named("suppression")
+        if min_distance := _or(self.min_distance, USUAL_MIN_DISTANCE):
+            yield ft.SpatialExclusion(min_distance=min_distance).named("suppression")
 
     def _looks(self, appearance_sigma: float, orientation_sigma: float) -> list[Cue]:
         """All cues but position."""
         appearance = AppearanceCue(
             weight=_or(self.appearance_weight, 1),
             sigma=appearance_sigma,
-            distance=self.appearance_distance,
+            metric=self.appearance_metric,
             missing=self.missing,
         )
         orientation = OrientationCue(
@@ -235,7 +235,7 @@ class GridAffinity(ft.Formulation):
         if isinstance(data, ft.Graph) and not isinstance(data, ft.GridGraph):
             return self
         survey = Survey(self._sample(data))
-        found: dict[str, Any] = {"radius": survey.radius(), "suppression": survey.suppression()}
+        found: dict[str, Any] = {"radius": survey.radius(), "min_distance": survey.min_distance()}
         if self.weighting == "relative":
             cues = self._looks(_SIGMA, _SIGMA)
             same, other = zip(*map(survey.span, cues), strict=True)
@@ -247,8 +247,8 @@ class GridAffinity(ft.Formulation):
             for name in ("mismatch_cost", "move_cost"):
                 found[name] *= abs(self.score_weight) or 1
         surveyed = self.replace(**{name: found[name] for name in names})
-        if may_widen and surveyed.suppression and survey.sees_several():
-            room = 3 * surveyed.suppression  # for two people to pass each other
+        if may_widen and surveyed.min_distance and survey.sees_several():
+            room = 3 * surveyed.min_distance  # for two people to pass each other
             return surveyed.replace(bounds=widened(self._bounds(), room, self.cell_size))
         return surveyed
 

@@ -19,39 +19,41 @@ _FRAME = 0.9  # in cells; under 1, so that a missed person's own past is nearer 
 class RelativeAffinity(ft.Cost):
     """Each used edge of a grid pays `weight` · Σ λ · clip((δ − same) / (other − same), 0, 1).
 
-    δ = √(−log A) is a cue's distance, and λ its weight. `same` and `other` hold for each cue the
-    δ up to which a link is free, and that from which it pays in full. A cell that lacks a cue, or
-    is improbable, borrows it from the nearest cell in space and time. A cue that differs for
-    one frame only is replaced by that of the frame before.
+    δ = √(−log A) is a cue's distance, and λ its weight. For each cue, `same_distances` holds the
+    δ up to which a link is free, and `other_distances` that from which it pays in full. A cell
+    that lacks a cue, or is improbable, borrows it from the nearest cell in space and time. A cue
+    that differs for one frame only is replaced by that of the frame before.
     """
 
     cues: Sequence[Cue | CueFunction]
-    same: Sequence[float]
-    other: Sequence[float]
+    same_distances: Sequence[float]
+    other_distances: Sequence[float]
     weight: float = 1.0
     latex = (
-        r"w \sum_{i \to j} \sum_c \lambda_c \Big[\frac{\sqrt{-\log A_c(i, j)} - a_c}{b_c - a_c}"
-        r"\Big]_0^1 f_{ij}"
+        r"w \sum_{i \to j} \sum_c \lambda_c \Big[\frac{\sqrt{-\log A_c(i, j)} - \alpha_c}"
+        r"{\beta_c - \alpha_c}\Big]_0^1 f_{ij}"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "cues", tuple(map(as_cue, self.cues)))
-        for name in ("same", "other"):
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-        fit = len(self.same) == len(self.other) == len(self.cues)
-        if not fit or not all(0 <= a < b for a, b in zip(self.same, self.other, strict=True)):
+        same, other = tuple(self.same_distances), tuple(self.other_distances)
+        object.__setattr__(self, "same_distances", same)
+        object.__setattr__(self, "other_distances", other)
+        fit = len(same) == len(other) == len(self.cues)
+        if not fit or not all(0 <= a < b for a, b in zip(same, other, strict=True)):
             raise ft.InputError(
-                f"the distances {self.same} of the same person and {self.other} of another must "
-                f"be one for each of the {len(self.cues)} cues, with 0 ≤ same < other"
+                f"the distances {same} of the same person and {other} of another must be one for "
+                f"each of the {len(self.cues)} cues, with 0 ≤ same < other"
             )
 
     def costs(self, graph: ft.Graph) -> Floats:
         """What each edge pays, before `weight`."""
         total, tail, head = np.zeros(graph.n_edges), graph.edges["tail"], graph.edges["head"]
-        for cue, same, other in zip(map(as_cue, self.cues), self.same, self.other, strict=True):
+        spans = zip(self.same_distances, self.other_distances, strict=True)
+        for cue, (same, other) in zip(map(as_cue, self.cues), spans, strict=True):
             if cue.weight and graph.n_edges:
-                cue.warn_about(graph)
+                cue._warn_about(graph)
                 total += cue.weight * link_costs(cue, same, other, graph, tail, head)
         return total
 

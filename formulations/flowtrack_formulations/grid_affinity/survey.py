@@ -15,7 +15,7 @@ _FASTEST = 4.5  # cells per frame within which a peak is followed
 _CHAIN = 4  # steps that a peak must last to count as a person; clutter does not
 _FEWEST = 8  # samples for an estimate
 _PATCH = 5  # cells around a peak that can belong to its person
-USUAL_SUPPRESSION = 3
+USUAL_MIN_DISTANCE = 3
 _SLACK = 0.3  # cells per frame, for stepping aside
 _LEAST_CONTRAST = 0.5  # in δ; keeps differences that are tiny from being magnified
 _MISMATCH = 5.0  # the price of a mismatch, in missed frames
@@ -51,10 +51,10 @@ class Survey:
         speed = np.quantile(np.abs(moved[:, 1:]).max(axis=1), 0.75) / _CHAIN
         return max(math.ceil(speed + _SLACK), 1)
 
-    def suppression(self) -> float:
+    def min_distance(self) -> float:
         """Enough cells that two tracks earn less from one person than one track does."""
         if len(self._people) < _FEWEST:
-            return USUAL_SUPPRESSION
+            return USUAL_MIN_DISTANCE
         offsets = np.mgrid[-_PATCH : _PATCH + 1, -_PATCH : _PATCH + 1].reshape(2, -1).T
         padded = np.pad(self._log_odds, [(0,), (_PATCH,), (_PATCH,)], constant_values=-_MISS)
         frame, y, x = self._places(self._people).T[..., None]
@@ -68,7 +68,7 @@ class Survey:
             return 2
         apart = np.linalg.norm(offsets[:, None] - offsets, axis=2)
         pays = patch[:, None] + patch > patch.max()
-        return max(math.floor(apart[pays].max()) + 1, USUAL_SUPPRESSION)
+        return max(math.floor(apart[pays].max()) + 1, USUAL_MIN_DISTANCE)
 
     def span(self, cue: Cue) -> tuple[float, float]:
         """The cue's δ that most steps of one person stay below, and that between two people."""
