@@ -39,7 +39,9 @@ def test_the_stored_file_is_small_and_shows_its_pictures(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
     assert pictures(notebook) and path.stat().st_size < 300_000
-    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in code)
+    assert not [out.text for cell in code for out in cell.outputs if out.get("name") == "stderr"]
 
 
 @each_notebook

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +12,6 @@ from flowtrack.data.columns import Observations
 from flowtrack.data.frames import frame_span
 from flowtrack.errors import InputError
 from flowtrack.words import counted
-
-if TYPE_CHECKING:
-    pass
 
 POINT_COLUMNS = ("x", "y", "z")
 BOX_COLUMNS = ("left", "top", "width", "height")
