@@ -6,7 +6,7 @@ from pathlib import Path
 from flowtrack.cli.console import print_json, working
 from flowtrack.cli.outcome import json_fields, report
 from flowtrack.errors import InputError, NoSolutionError, UnsupportedModelError
-from flowtrack.io.parts import PART_FORMATS, check_part_format, is_lazy_map
+from flowtrack.io.parts import can_write_parts, check_part_format, is_lazy_map
 from flowtrack.windows import TrackStream, Windows
 
 _log = logging.getLogger("flowtrack")
@@ -39,7 +39,7 @@ def streams_alike(source: Path, output: Path | None, *others: object) -> bool:
 
     That holds for maps. For detections, parameters are estimated from all of them.
     """
-    writable = output is None or output.suffix.lower() in PART_FORMATS
+    writable = output is None or can_write_parts(output)
     return writable and all(value is None for value in others) and is_lazy_map(source)
 
 

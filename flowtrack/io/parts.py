@@ -1,7 +1,9 @@
 """Long files, read and written a part at a time."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -11,44 +13,58 @@ import numpy as np
 
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
-from flowtrack.io import delimited, mot
+from flowtrack.io import ctc, delimited, mot
+from flowtrack.io.array_parts import has_maps_in_order, has_rows_in_order, map_parts, row_parts
 from flowtrack.io.file import File
 from flowtrack.io.frame_files import read_frames
 from flowtrack.io.in_memory import from_arrays
 from flowtrack.io.ksp import parse_configuration
 from flowtrack.io.layout import find_layout
-from flowtrack.io.map_parts import has_maps_in_order, map_parts
 from flowtrack.io.options import ReadOptions
 from flowtrack.io.paths import PathLike, atomic_path
 from flowtrack.io.reading import Data, read
 from flowtrack.io.rows import as_detections
 from flowtrack.io.table import read_table
 from flowtrack.io.text import as_utf8
+from flowtrack.io.writing import Omissions
 from flowtrack.video import is_video
 
+_log = logging.getLogger("flowtrack")
 _BYTES_PER_PART = 2**19
-_TABLES = (".txt", ".csv", ".tsv")
-PART_FORMATS = {".txt": mot.format_tracks, ".csv": delimited.format_tracks}
+_FEW_PARTS = 16
+_ARRAYS, _TABLES = (".npy", ".npz"), (".txt", ".csv", ".tsv")
+_PART_FORMATS = {".txt": mot.format_tracks, ".csv": delimited.format_tracks}
 
 
 def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     """What `read` gives, in consecutive parts, each read only when it is asked for.
 
-    That holds for maps in .ksp, .npy or .npz, and tables in .txt, .csv or .tsv. Any other file, and
-    any in gzip or UTF-16, comes as one part.
+    That holds for .ksp, for maps and tables in .npy or .npz, and for tables in .txt, .csv or .tsv.
+    Any other file, and any in gzip, UTF-16 or Fortran order, comes as one part.
     """
     file = File(Path(path), ReadOptions() if is_video(path) else ReadOptions.parse(**options))
     suffix = file.path.suffix.lower()
-    is_long = file.path.is_file() and file.path.stat().st_size > _BYTES_PER_PART
+    n_parts = file.path.stat().st_size / _BYTES_PER_PART if file.path.is_file() else 0
+    has_arrays = n_parts > 1 and suffix in _ARRAYS
     if suffix == ".ksp":
         yield from _ksp_parts(file)
-    elif is_long and suffix in (".npy", ".npz") and has_maps_in_order(file.path):
+    elif has_arrays and has_maps_in_order(file.path):
         for arrays in map_parts(file.path, _BYTES_PER_PART):
             source = f"{file.name}, from frame {arrays['first_frame']} on"
             yield from_arrays(arrays, source, file.options)
-    elif is_long and suffix in _TABLES and _has_plain_lines(file.path):
+    elif has_arrays and file.options.array is None and has_rows_in_order(file.path):
+        for skipped, arrays in row_parts(file.path, _BYTES_PER_PART):
+            with _further_down(file.name, skipped):
+                yield from_arrays(arrays, file.name, file.options)
+    elif n_parts > 1 and suffix in _TABLES and _has_plain_lines(file.path):
         yield from _table_parts(file)
     else:
+        if n_parts > _FEW_PARTS and not is_video(path):
+            _log.warning(
+                "%s cannot be read in parts, so all of it is held in memory; a plain .csv file "
+                "can, and so can an .npy or .npz file of only the data, in C order",
+                file.name,
+            )
         yield read(path, **options)
 
 
@@ -61,12 +77,13 @@ def is_lazy_map(path: Path) -> bool:
 def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
     """Write consecutive parts of the same tracks to one .txt or .csv file, whole or not at all."""
     suffix = check_part_format(path)
-    header, shift = None, None
+    header, shift, omissions = None, None, Omissions()
     with atomic_path(path) as temporary, temporary.open("wb") as out:
         for part in parts:
+            omissions.add(part)
             if suffix == ".txt" and shift is not None:  # the first part has said so already
                 part = Tracks(part.columns | {"frame": part["frame"] + shift})
-            text = PART_FORMATS[suffix](part)
+            text = _PART_FORMATS[suffix](part)
             if suffix == ".txt" and shift is None and len(part):
                 shift = max(1 - part.frames.start, 0)
             if suffix == ".csv" and header is not None:
@@ -79,12 +96,22 @@ def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
         if suffix == ".csv" and header is None:
             nothing = Tracks({name: [] for name in ("track_id", "frame", "x", "y")})
             out.write(delimited.format_tracks(nothing).encode())
+    omissions.report(path)
+
+
+def can_write_parts(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in _PART_FORMATS and not ctc.is_ctc(path)
 
 
 def check_part_format(path: PathLike) -> str:
-    if (suffix := Path(path).suffix.lower()) not in PART_FORMATS:
+    if ctc.is_ctc(path):
+        raise InputError(
+            f"cannot write a stream to {path}: that name stands for the Cell Tracking Challenge's "
+            "table, which needs all tracks at once; write .csv, or solve without a stream"
+        )
+    if not can_write_parts(path):
         raise InputError(f"cannot write a stream to {path}: end its name in .txt or .csv")
-    return suffix
+    return Path(path).suffix.lower()
 
 
 def _runs(frames: range, n_cells: int) -> Iterator[range]:
@@ -120,11 +147,9 @@ def _table_parts(file: File) -> Iterator[Detections]:
         head = [] if layout is None else first[: layout.start]
         skipped = 0
         for body in chain([first[len(head) :]], iter(lambda: _next_lines(lines), [])):
-            try:
+            with _further_down(file.name, skipped):
                 text = as_utf8(b"".join(head + body), file.name, options.encoding)
                 yield as_detections(read_table(text, file.name, options), options, rate)
-            except InputError as error:
-                raise InputError(_further_down(str(error), file.name, skipped)) from error
             skipped += len(body)
 
 
@@ -139,6 +164,12 @@ def _next_lines(file: Any) -> list[bytes]:
     return lines
 
 
-def _further_down(message: str, name: str, lines: int) -> str:
-    place = re.compile(rf"(?<=^{re.escape(name)}, line )\d+")
-    return place.sub(lambda number: str(int(number[0]) + lines), message)
+@contextmanager
+def _further_down(name: str, skipped: int) -> Iterator[None]:
+    """Count the line or row that an error names from the beginning of the file."""
+    try:
+        yield
+    except InputError as error:
+        place = re.compile(rf"^({re.escape(name)}, (?:line|row) )(\d+)")
+        message = place.sub(lambda found: f"{found[1]}{int(found[2]) + skipped}", str(error))
+        raise InputError(message) from error

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -41,8 +42,7 @@ def write(data: Tracks | Detections | OccupancyMap, path: PathLike) -> None:
             write_text(path, ctc.format_ctc(data))
         else:
             write_text(path, _TRACK_TEXT[suffix](data))
-        if suffix not in (".csv", ".geff"):
-            _note_merged_layers(data, suffix)
+        Omissions().add(data).report(path)
     elif isinstance(data, OccupancyMap):
         suffix = _suffix(path, "an occupancy map", [*_ARRAYS, ".ksp"])
         if suffix in _ARRAYS:
@@ -78,11 +78,28 @@ def check_writable(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
                 raise InputError(f"cannot write {path}: that would overwrite the input {source}")
 
 
-def _note_merged_layers(tracks: Tracks, suffix: str) -> None:
-    layers = np.unique(np.asarray(tracks.columns.get("layer", ()), dtype=str))
-    if len(layers) > 1:
-        names = ", ".join(layers)
-        _log.warning("%s has no layers, so these are merged: %s; .csv keeps them", suffix, names)
+class Omissions:
+    """Gathers what tracks have that some formats cannot hold, to say so once."""
+
+    def __init__(self) -> None:
+        self._layers: set[str] = set()
+        self._has_parents = False
+
+    def add(self, tracks: Tracks) -> Self:
+        self._layers.update(np.unique(np.asarray(tracks.columns.get("layer", ()), dtype=str)))
+        self._has_parents |= bool(np.any(tracks.columns.get("parent_id", 0)))
+        return self
+
+    def report(self, path: PathLike) -> None:
+        if (suffix := Path(path).suffix.lower()) in (".csv", ".geff"):
+            return
+        if len(self._layers) > 1:
+            names = ", ".join(sorted(self._layers))
+            _log.warning(
+                "%s has no layers, so these are merged: %s; .csv keeps them", suffix, names
+            )
+        if self._has_parents and not ctc.is_ctc(path):
+            _log.warning("%s has no parents of tracks, so they are left out; .csv has", suffix)
 
 
 def _suffix(path: PathLike, kind: str, known: Iterable[str]) -> str:

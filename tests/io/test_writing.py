@@ -90,3 +90,11 @@ def test_merging_layers_is_told(tmp_path, caplog, suffix, layers):
     write(Tracks(columns, grid=Grid(2, 2)), tmp_path / f"a{suffix}")
     merged = suffix != ".csv" and layers[0] != layers[1]
     assert ("has no layers, so these are merged: car, person" in caplog.text) == merged
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.csv", "res_track.txt"])
+@pytest.mark.parametrize("parent", [0, 1])
+def test_leaving_out_parents_is_told(tmp_path, caplog, name, parent):
+    columns = {"track_id": [1, 2], "frame": [1, 2], "x": [0, 0], "y": [0, 0]}
+    write(Tracks(columns | {"parent_id": [0, parent]}), tmp_path / name)
+    assert ("has no parents" in caplog.text) == (name == "a.txt" and parent == 1)

@@ -1,4 +1,4 @@
-"""The maps of an .npy or .npz file, a few frames at a time."""
+"""The arrays of an .npy or .npz file, a few frames or rows at a time."""
 
 import math
 import zipfile
@@ -19,28 +19,56 @@ _Member = tuple[IO[bytes], Header]
 
 def has_maps_in_order(path: Path) -> bool:
     """Whether the file holds only settings, and maps of one length that lie frame by frame."""
-    try:
-        with _opened(path) as members:
-            maps = [header for name, (_, header) in members.items() if name not in SETTINGS]
-    except Exception:  # `read` says what is wrong
-        return False
+    maps = [header for name, header in _headers(path).items() if name not in SETTINGS]
     axes = (3,) if len(maps) == 1 else range(3, 6)  # beside a map, a cell may have several values
-    in_order = all(len(header.shape) in axes and not header.fortran_order for header in maps)
-    return in_order and len({header.shape[0] for header in maps}) == 1
+    return all(len(header.shape) in axes for header in maps) and _run_in_step(maps)
+
+
+def has_rows_in_order(path: Path) -> bool:
+    """Whether the file holds a table that lies row by row, as one array or as its columns."""
+    headers = list(_headers(path).values())
+    axes = [len(header.shape) for header in headers]
+    return (axes in ([1], [2]) or (axes.count(1) >= 3 and 0 not in axes)) and _run_in_step(headers)
 
 
 def map_parts(path: Path, n_bytes: int) -> Iterator[dict[str, Array]]:
-    """The arrays of such a file, about `n_bytes` at a time, each part with its `first_frame`."""
+    """The maps of such a file, about `n_bytes` at a time, each part with its `first_frame`."""
     with _opened(path) as members:
         maps = {name: member for name, member in members.items() if name not in SETTINGS}
         settings = {n: _next(*member, None, path) for n, member in members.items() if n not in maps}
         first = as_integers(settings.get("first_frame", 0), f"{path}: first_frame")
-        shapes = [header.shape for _, header in maps.values()]
-        step = max(n_bytes // max(8 * sum(math.prod(shape[1:]) for shape in shapes), 1), 1)
-        for start in range(0, shapes[0][0] or 1, step):
-            count = min(step, shapes[0][0] - start)
-            part = {name: _next(*member, count, path) for name, member in maps.items()}
+        for start, part in _slices(maps, n_bytes, path):
             yield part | settings | {"first_frame": np.asarray(first + start)}
+
+
+def row_parts(path: Path, n_bytes: int) -> Iterator[tuple[int, dict[str, Array]]]:
+    """The table of such a file, about `n_bytes` at a time, each part after its first row."""
+    with _opened(path) as members:
+        yield from _slices(members, n_bytes, path)
+
+
+def _headers(path: Path) -> dict[str, Header]:
+    try:
+        with _opened(path) as members:
+            return {name: header for name, (_, header) in members.items()}
+    except Exception:  # `read` says what is wrong
+        return {}
+
+
+def _run_in_step(headers: list[Header]) -> bool:
+    lengths = {header.shape[0] for header in headers}
+    return len(lengths) == 1 and not any(header.fortran_order for header in headers)
+
+
+def _slices(
+    members: dict[str, _Member], n_bytes: int, path: Path
+) -> Iterator[tuple[int, dict[str, Array]]]:
+    headers = [header for _, header in members.values()]
+    each = sum(max(header.dtype.itemsize, 8) * math.prod(header.shape[1:]) for header in headers)
+    length, step = headers[0].shape[0], max(n_bytes // max(each, 1), 1)
+    for start in range(0, length or 1, step):
+        count = min(step, length - start)
+        yield start, {name: _next(*member, count, path) for name, member in members.items()}
 
 
 @contextmanager
@@ -58,7 +86,7 @@ def _opened(path: Path) -> Iterator[dict[str, _Member]]:
 
 
 def _next(file: IO[bytes], header: Header, count: int | None, path: Path) -> Array:
-    """The next `count` frames of an array, or with None all of it."""
+    """The next `count` frames or rows of an array, or with None all of it."""
     shape = header.shape if count is None else (count, *header.shape[1:])
     require_map_memory(size := math.prod(shape), str(path))
     try:
