@@ -1,7 +1,9 @@
 """Where parallel work runs: any `concurrent.futures.Executor`, or a Dask Client."""
 
 import logging
+import os
 import signal
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -57,10 +59,8 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     if not 1 <= workers <= 1024:
         raise InputError(f"workers is {workers}, but must be from 1 to 1024")
-    # A fork would copy the locks of solvers' threads. Ctrl-C is the parent's to handle.
-    pool = ProcessPoolExecutor(
-        workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
+    # A fork would copy the locks of solvers' threads.
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _follow_parent)
     try:
         yield pool
     except BaseException:
@@ -69,6 +69,19 @@ def _processes(workers: int) -> Iterator[Executor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """In a worker: leave Ctrl-C to the parent, and end with it, even if it is killed."""
+    from multiprocessing import parent_process
+
+    def wait() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def _client(address: str) -> Any:

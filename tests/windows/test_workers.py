@@ -3,6 +3,8 @@
 import os
 import pickle
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -111,3 +113,21 @@ def test_damaged_checkpoints_are_solved_again(tmp_path, solved, caplog):
     solved.count = 0
     assert WINDOWS.solve(POINTS, DATA, checkpoint=tmp_path).objective == expected.objective
     assert solved.count == caplog.text.count("solved again") == 2
+
+
+def test_workers_end_when_their_parent_is_killed():
+    program = """if True:
+        import os, time
+        from flowtrack.executors import open_executor
+        with open_executor(1) as pool:
+            print(pool.submit(os.getpid).result(), flush=True)
+            pool.submit(time.sleep, 600).result()
+    """
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
+        worker = int(parent.stdout.readline())
+        parent.kill()
+        try:
+            parent.communicate(timeout=60)  # the worker holds the pipe open for as long as it lives
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGTERM)
+            pytest.fail("the worker outlived its parent")
