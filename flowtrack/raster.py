@@ -1,6 +1,7 @@
 """Ground-plane detections as an occupancy map."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def rasterize(
     detections: Detections,
     cell_size: float,
     *,
-    bounds: tuple[float, float, float, float] | None = None,
+    bounds: Sequence[float] | None = None,
     background: float = 0.2,
     scores: ScoreScale = "auto",
 ) -> OccupancyMap:
@@ -85,7 +86,7 @@ def _ground_positions(detections: Detections) -> Floats:
 
 
 def _area(
-    position: Floats, cell_size: float, bounds: tuple[float, float, float, float] | None
+    position: Floats, cell_size: float, bounds: Sequence[float] | None
 ) -> tuple[Floats, Floats]:
     """The outer corner of the first cell, and the numbers of cells along x and y."""
     with np.errstate(over="ignore", invalid="ignore"):  # too many cells are refused later

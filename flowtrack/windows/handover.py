@@ -69,7 +69,7 @@ def _edges(graph: Graph, tail: Ints, head: Ints) -> Ints:
 def _require_same_nodes(old: Graph, nodes: Ints, new: Graph, same: Ints) -> None:
     if old.grid != new.grid:
         raise UnsupportedModelError(
-            "the grid changes along the stream; put the detections on one grid first, with "
+            "the grid changes along the stream; give the grid its bounds, as in "
             "rasterize(..., bounds=...), or solve without a stream"
         )
     names = (name for name in ("frame", "row", "cell") if name in old.nodes)

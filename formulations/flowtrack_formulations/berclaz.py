@@ -10,7 +10,7 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack_formulations._misfits import warn_of_unused
 
-_OF_THE_GRAPH = ("radius", "access", "prune", "cell_size")
+_OF_THE_GRAPH = ("radius", "access", "prune", "cell_size", "bounds")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,9 @@ class Berclaz(ft.Formulation):
     edges_only: bool = parameter(False, "write the program without node variables (Eq. 11)")
     cell_size: float | None = parameter(
         None, "for detections: the side of a cell on the ground plane", above=0
+    )
+    bounds: Sequence[float] | None = parameter(
+        None, "for detections: least x, least y, greatest x, greatest y (around them all)"
     )
 
     def terms(self) -> Iterator[ft.Term]:
@@ -63,13 +66,22 @@ class Berclaz(ft.Formulation):
             return graph
         return graph.subgraph(self._near(occupancy.probabilities >= self.prune).reshape(-1))
 
+    def check_stream(self, data: Any) -> None:
+        if isinstance(data, ft.Detections) and self.cell_size is not None and self.bounds is None:
+            raise ft.UnsupportedModelError(
+                "Berclaz needs its bounds set for a stream of detections: the grid cannot grow "
+                "with the frames that come"
+            )
+
     def _occupancy(self, data: Any) -> ft.OccupancyMap:
         if isinstance(data, ft.OccupancyMap):
-            if self.cell_size not in (None, data.grid.cell_size):
-                raise ft.InputError("Berclaz: cell_size is for detections; a map has its own cells")
+            if self.bounds is not None or self.cell_size not in (None, data.grid.cell_size):
+                raise ft.InputError(
+                    "Berclaz: cell_size and bounds are for detections; a map has its own cells"
+                )
             return data
         if isinstance(data, ft.Detections) and self.cell_size is not None:
-            return ft.rasterize(data, self.cell_size)
+            return ft.rasterize(data, self.cell_size, bounds=self.bounds)
         raise ft.InputError(
             "Berclaz takes an occupancy map, or detections on the ground plane with a cell_size"
         )
