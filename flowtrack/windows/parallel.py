@@ -25,7 +25,7 @@ def solve_in_parallel(
     two windows disagree in the middle of their overlap, the seam is as wide as there is room for.
     """
     decisions, notes, reach = Decisions(timeline), [], timeline.reach
-    if plan.size < (least := 2 * plan.overlap + 3 * reach):
+    if plan.size < (least := plan.size_for_seams(reach)):
         plan = replace(plan, size=least)
         notes.append(f"windows have {least} frames, so that their seams do not touch each other")
     numbers = plan.first_to_reach(timeline.occupied)

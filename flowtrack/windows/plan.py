@@ -24,6 +24,10 @@ class Plan:
     def step(self) -> int:
         return self.size - self.overlap
 
+    def size_for_seams(self, reach: int) -> int:
+        """The least size at which the seams at a window's two ends do not touch each other."""
+        return 2 * self.overlap + 3 * reach
+
     def window(self, number: int) -> range:
         start = self.first + number * self.step
         return range(start, start + self.size)

@@ -38,12 +38,17 @@ def require_unbroken(timeline: Timeline, x: SparseVector) -> None:
 def require_local(timeline: Timeline) -> None:
     """A stream forgets its past, except for the number of tracks."""
     for times in timeline.rows:
-        # A plain sum() has no labels. It is over all frames, even if these few do not show that.
-        total = times.block.size == 1 and not times.block.labels(np.arange(1))
-        if total or times.spanning.size:
+        name = times.block.name
+        if times.spanning.size:
             raise UnsupportedModelError(
-                f"the term {times.block.name!r} sums over all frames, or over more than a window "
-                f"of {times.size}; a stream cannot carry it, but Windows.solve can"
+                f"the term {name!r} sums over more than a window of {times.size} frames, "
+                "lookahead included; a stream cannot carry it, but Windows.solve can"
+            )
+        # A plain sum() has no labels. It may be over all frames, even if these do not show that.
+        if times.block.size == 1 and not times.block.labels(np.arange(1)):
+            raise UnsupportedModelError(
+                f"the term {name!r} has a plain sum(), which may take in frames still to come; "
+                "for one frame write sum(by='frame'), and for more use Windows.solve, not a stream"
             )
 
 

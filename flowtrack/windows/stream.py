@@ -9,7 +9,7 @@ from typing import Any, NoReturn, Self, cast
 import numpy as np
 
 from flowtrack.data import Detections, Tracks
-from flowtrack.errors import NoSolutionError
+from flowtrack.errors import InputError, NoSolutionError
 from flowtrack.io.parts import write_parts
 from flowtrack.io.paths import PathLike
 from flowtrack.model import Formulation, Model, Solution
@@ -51,7 +51,7 @@ class TrackStream:
         self._stretches = Stretches(formulation, self._buffer, plan.size, margin)
         self._notes: dict[str, None] = {}
         self._n_windows = self._undone = 0
-        self._parts = self._run()
+        self._parts, self._has_begun = self._run(), False
 
     @property
     def solver(self) -> str:
@@ -85,12 +85,15 @@ class TrackStream:
     def __next__(self) -> Tracks:
         started = perf_counter()
         try:
-            return next(self._parts)
+            part = next(self._parts)
         finally:
             self.seconds += perf_counter() - started
+        self._has_begun = True
+        return part
 
     def finished(self) -> Iterator[Tracks]:
         """Each track whole and alone, once it has ended. Until then, its rows are held."""
+        self._require_unread("finished")
         held = defaultdict(list)
         for part in self:
             ids, starts = np.unique(part["track_id"], return_index=True)
@@ -104,7 +107,15 @@ class TrackStream:
 
     def write(self, path: PathLike) -> None:
         """Run to the end, and write the rows to a .txt or .csv file as they come."""
+        self._require_unread("write")
         write_parts(self, path)
+
+    def _require_unread(self, method: str) -> None:
+        if self._has_begun:
+            raise InputError(
+                f"{method}() needs all rows of the stream, but some were taken already; "
+                "a stream runs once, so start another"
+            )
 
     def _run(self) -> Iterator[Tracks]:
         buffer, stretches = self._buffer, self._stretches

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, compact
+from flowtrack.arrays import Bools, Floats, Ints, compact
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph, GridGraph
 from flowtrack.problem import Problem, RowBlock
@@ -180,27 +180,42 @@ class Timeline:
         return np.concatenate(frames, dtype=np.int64)
 
     def _infer_frames(self, size: int) -> None:
-        """Put each variable that has no frame into the first frame of the rows that it is in."""
-        unplaced = -1
-        while unplaced != (unplaced := int((self._own_frame == _NEVER).sum())) and unplaced:
-            found = np.full_like(self._own_frame, _NEVER)
+        """Put each variable that has no frame into the first frame of the rows that it is in.
+
+        One whose rows do not fit in a window is refused: the first window would fix it for all.
+        """
+        while (unplaced := self._own_frame == _NEVER).any():
+            earliest, latest = np.full(len(unplaced), _NEVER), np.full(len(unplaced), -_NEVER)
             for block in self.problem.coupling_rows:
                 first, last = self._extents(block.matrix)
-                first[last - first >= size] = _NEVER
+                too_long = last - first >= size
+                first[too_long], last[too_long] = _NEVER, -_NEVER
                 own = block.matrix[:, self._first_own :]
-                np.minimum.at(found, own.indices, first.repeat(np.diff(own.indptr)))
-            self._own_frame = np.where(self._own_frame == _NEVER, found, self._own_frame)
-        if not unplaced:
+                np.minimum.at(earliest, own.indices, first.repeat(np.diff(own.indptr)))
+                np.maximum.at(latest, own.indices, last.repeat(np.diff(own.indptr)))
+            self._refuse(unplaced & (latest - earliest >= size), size)
+            if (earliest[unplaced] == _NEVER).all():
+                break
+            self._own_frame[unplaced] = earliest[unplaced]
+        if not unplaced.any():
             return
+        in_long_rows = np.zeros_like(unplaced)
         for block in self.problem.coupling_rows:
             first, last = self._extents(block.matrix)
-            own = block.matrix[np.flatnonzero(last - first >= size)][:, self._first_own :].indices
-            if (self._own_frame[own] == _NEVER).any():
+            long_rows = block.matrix[np.flatnonzero(last - first >= size)]
+            in_long_rows[long_rows[:, self._first_own :].indices] = True
+        self._refuse(unplaced & in_long_rows, size)
+        self._own_frame[unplaced] = min(times.graph.frames.start for times in self.layers)
+
+    def _refuse(self, spanning: Bools, size: int) -> None:
+        if not spanning.any():
+            return
+        for block in self.problem.coupling_rows:
+            if spanning[block.matrix[:, self._first_own :].indices].any():
                 raise UnsupportedModelError(
                     f"the term {block.name!r} has a variable that spans more than a window of "
-                    f"{size} frames; use larger windows, or none"
+                    f"{size} frames, lookahead included; use larger windows, or none"
                 )
-        self._own_frame[self._own_frame == _NEVER] = min(t.graph.frames.start for t in self.layers)
 
     def _extents(self, matrix: csr_array) -> tuple[Ints, Ints]:
         frame = self.frame_of(matrix.indices.astype(np.int64))

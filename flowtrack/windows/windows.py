@@ -57,7 +57,7 @@ class Windows:
     ) -> Solution:
         """Build the whole model, solve it window by window, and verify the result as a whole.
 
-        The status is "feasible", unless one window holds all frames.
+        The status is "feasible", unless one window and its lookahead hold all frames.
 
         Args:
             executor: A `concurrent.futures.Executor` or a Dask Client, to solve in parallel.
@@ -76,13 +76,15 @@ class Windows:
             raise TooLargeError(f"{error}; of the ways to use windows, {advice}") from error
         problem, frames = model.problem, [layer.graph.frames for layer in model.problem.layers]
         first, stop = min(span.start for span in frames), max(span.stop for span in frames)
-        if stop - first <= self.size or not problem.n_columns or problem.contradiction():
+        plan = self._plan(first)
+        if stop - first <= plan.size or not problem.n_columns or problem.contradiction():
             return model.solve(solver, **options)
 
         started = perf_counter()
         runner.start_clock()
-        plan = self._plan(first)
         timeline = Timeline(problem, plan.size)
+        if pool is not None and stop - first <= plan.size_for_seams(timeline.reach):
+            return model.solve(solver, **options)
         try:
             if pool is None:
                 x, notes = solve_in_order(timeline, plan, runner)

@@ -273,3 +273,48 @@ def test_grid_affinity(windowed):
 def test_a_variable_that_spans_the_sequence_is_refused_by_name(windowed):
     with pytest.raises(ft.UnsupportedModelError, match="soft_track_count"):
         windowed(POINTS + ft.Soft(ft.TrackCount(most=1)), walker(100), ft.Windows(25, 5))
+
+
+@dataclass(frozen=True)
+class PeakCrowd(ft.Constraint, ft.Cost):
+    weight: float = 20.0
+
+    def rows(self, flow):
+        yield flow.node.sum(by="frame") <= flow.variables("peak", 1)
+
+    def features(self, flow):
+        return {"weight": flow.variables("peak", 1)}
+
+
+def test_a_variable_that_the_rows_of_all_frames_share_is_refused_by_name(windowed):
+    with pytest.raises(ft.UnsupportedModelError, match="'peak_crowd' has a variable that spans"):
+        windowed(POINTS + PeakCrowd(), walker(100), ft.Windows(25, 5))
+
+
+@dataclass(frozen=True)
+class EmptyFrame(ft.Constraint):
+    frame: int
+    by: str | None = None
+
+    def rows(self, flow):
+        chosen = flow.node[flow.graph.nodes["frame"] == self.frame]
+        yield chosen.sum(by=self.by) <= 0
+
+
+def test_a_stream_takes_the_sum_of_one_frame_in_the_form_that_its_refusal_names(joined):
+    frame, windows = np.arange(200) // 2, blind(25, 5)
+    data = ft.Detections(frame, points=[[0, 0], [9, 9]] * 100, score=np.full(200, 0.9))
+    with pytest.raises(ft.UnsupportedModelError, match=r"plain sum\(\).*sum\(by='frame'\)"):
+        list(windows.stream(POINTS + EmptyFrame(60), data))
+    rows = joined(windows.stream(POINTS + EmptyFrame(60, "frame"), data))["row"]
+    assert set(range(200)) - set(rows.tolist()) == {120, 121}
+
+
+@pytest.mark.parametrize(("frames", "status"), [(50, "optimal"), (51, "feasible")])
+def test_one_window_with_its_lookahead_is_the_whole_model(frames, status):
+    assert ft.Windows(25, 5, lookahead=25).solve(POINTS, walker(frames)).status == status
+
+
+def test_one_enlarged_parallel_window_is_the_whole_model():
+    with ThreadPoolExecutor(1) as pool:
+        assert ft.Windows(25, 5).solve(POINTS, walker(65), executor=pool).status == "optimal"

@@ -178,3 +178,84 @@ def test_any_stream_costs_what_its_tracks_cost(seed, size, share, pin, on_grid):
     assert stream.objective == pytest.approx(cost)
     assert cost >= formulation.solve(data).objective - 1e-9
     assert not stream.active
+
+
+def columns_of(detections):
+    x, y = detections.points.T
+    return {"frame": detections.frame, "x": x, "y": y, "score": detections.score}
+
+
+@pytest.mark.parametrize("form", ["columns", "patches", "records", "rows"])
+def test_the_parts_of_a_table_of_arrays_are_the_file(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(parts, "_BYTES_PER_PART", 2000)
+    columns, path, options = columns_of(SCENE.detections()), tmp_path / "table.npz", {}
+    if form == "patches":
+        columns["patch"] = np.random.default_rng(0).random((len(columns["x"]), 2, 2))
+    if form == "records":
+        np.savez(path, np.rec.fromarrays(list(columns.values()), names=list(columns)))
+    elif form == "rows":
+        np.save(path := tmp_path / "table.npy", np.column_stack(list(columns.values())))
+        options = {"header": "frame,x,y,score"}
+    else:
+        np.savez_compressed(path, **columns)
+    found, whole = list(read_parts(path, **options)), ft.read(path, **options)
+    assert len(found) > 3
+    for name, values in (columns_of(whole) | dict(whole.attributes)).items():
+        pieces = [(columns_of(part) | dict(part.attributes))[name] for part in found]
+        assert np.array_equal(np.concatenate(pieces), values)
+
+
+def test_a_fault_far_down_a_table_of_arrays_is_named_as_in_the_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "_BYTES_PER_PART", 500)
+    x = np.where(np.arange(400) == 300, np.nan, 1.0)
+    np.savez(path := tmp_path / "table.npz", frame=np.arange(400), x=x, y=np.ones(400))
+    for reader in (ft.read, lambda path: list(read_parts(path))):
+        with pytest.raises(ft.InputError, match=r"table\.npz, row 300: column 'x'"):
+            reader(path)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_long_file_that_must_be_read_whole_says_so(tmp_path, monkeypatch, caplog, order):
+    monkeypatch.setattr(parts, "_BYTES_PER_PART", 500)
+    np.save(path := tmp_path / "map.npy", np.full((100, 4, 4), 0.5, order=order))
+    list(read_parts(path))
+    assert ("map.npy cannot be read in parts" in caplog.text) == (order == "F")
+
+
+@pytest.mark.parametrize("name", ["res_track.txt", "man_track.txt"])
+def test_a_stream_does_not_put_other_rows_under_the_name_of_a_lineage_table(tmp_path, name):
+    with pytest.raises(ft.InputError, match="Cell Tracking Challenge"):
+        WINDOWS.stream(POINTS, SCENE.detections()).write(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["out.txt", "out.csv"])
+def test_what_the_format_leaves_out_of_any_part_is_told_once(tmp_path, caplog, name):
+    def part(number, layer, parent):
+        row = {"track_id": number, "frame": number, "x": 0.5, "y": 0.5}
+        return ft.Tracks({k: [v] for k, v in (row | {"layer": layer, "parent_id": parent}).items()})
+
+    parts.write_parts([part(1, "car", 0), part(2, "person", 1), part(3, "car", 1)], tmp_path / name)
+    for omission in ("merged: car, person", "no parents"):
+        assert caplog.text.count(omission) == name.endswith(".txt")
+
+
+def test_a_stream_that_has_begun_does_not_pass_its_rest_off_as_the_whole(tmp_path):
+    next(stream := WINDOWS.stream(POINTS, SCENE.detections()))
+    with pytest.raises(ft.InputError, match="taken already"):
+        stream.write(tmp_path / "out.csv")
+    with pytest.raises(ft.InputError, match="taken already"):
+        list(stream.finished())
+
+
+def test_berclaz_streams_detections_within_its_bounds(routes):
+    data, formulation = SCENE.detections(), GRID.replace(cell_size=1.0, access="all")
+    with pytest.raises(ft.UnsupportedModelError, match="needs its bounds"):
+        list(WINDOWS.stream(formulation, each_frame(data)))
+    formulation = formulation.replace(bounds=[-2, -2, 9, 8])
+    stream = WINDOWS.stream(formulation, each_frame(data))
+    assert routes(stream)
+    whole = GRID.replace(access="all").solve(ft.rasterize(data, 1.0, bounds=(-2, -2, 9, 8)))
+    assert stream.objective == pytest.approx(whole.objective)
+    with pytest.raises(ft.InputError, match="a map has its own cells"):
+        GRID.replace(bounds=[0, 0, 1, 1]).solve(SCENE.occupancy())
