@@ -39,6 +39,7 @@ def require(holds: Bools, values: Array, name: str, rule: str) -> None:
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
+    """`values` as float64, with NaN where they are masked. An InputError calls them `name`."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex values")
@@ -52,12 +53,14 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
 
 
 def as_finite(values: ArrayLike, name: str) -> Floats:
+    """As `as_floats`, but NaN and infinity are errors."""
     floats = as_floats(values, name)
     require(np.isfinite(floats), floats, name, "a finite number")
     return floats
 
 
 def as_integers(values: ArrayLike, name: str) -> Ints:
+    """`values` as int64. One that is not whole raises an InputError that calls them `name`."""
     array = np.asanyarray(values)
     if array.dtype.kind != "i" or type(array) is not np.ndarray:
         array = as_finite(array, name)

@@ -14,6 +14,7 @@ from flowtrack.graph.nodes import nearest_distances
 __all__ = ["ScoreScale", "probabilities", "score_scale"]
 
 ScoreScale = Literal["auto", "probability", "calibrate", "blend", "ignore"]
+"""How scores become probabilities; see `probabilities`."""
 
 _UNSCORED = 0.95  # a detector that gives no scores has already chosen what it believes
 _CALIBRATED_SHARE = 0.25

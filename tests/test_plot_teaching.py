@@ -156,6 +156,7 @@ def test_nothing_to_track_still_gives_pictures():
         (lambda: ft.plot_flow(BERCLAZ), "takes a solution or a model"),
         (lambda: ft.plot_flow(triangle(), frames=range(5, 9)), "no node in"),
         (lambda: ft.plot_matrix(BERCLAZ), "is a formulation"),
+        (lambda: ft.plot_matrix(BERCLAZ.solve(SCENE.occupancy())), "pass its .model"),
         (lambda: plot_iterations(triangle()), "side rows from 'triangle'"),
         (lambda: ft.plot_occupancy(SCENE.occupancy(), frames=[12]), "no frame 12"),
         (lambda: ft.animate_tracks(SCENE.truth(), "tracks.mp4"), "end its name in .gif"),

@@ -13,6 +13,8 @@ def subject_of(model: Any) -> AnyProblem | None:
         return subject
     if hasattr(model, "build"):
         raise InputError(f"{type(model).__name__} is a formulation; pass its .build(data)")
+    if hasattr(getattr(model, "model", None), "problem"):
+        raise InputError("expected a model, but got a solution; pass its .model")
     return None
 
 

@@ -16,6 +16,8 @@ Evidence = Certificate | Violation | None
 
 
 class Verdict(StrEnum):
+    """Whether a matrix is totally unimodular. "yes" and "no" come with a proof."""
+
     YES = "yes"
     NO = "no"
     UNKNOWN = "unknown"

@@ -38,8 +38,19 @@ def _finite(value: object) -> object:
 
 
 class _Handler(logging.Handler):
+    """Gives each warning once, however many solves or windows have cause for it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"{'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            say(message)
+        elif message not in self._warned:
+            self._warned.add(message)
+            say(f"warning: {message}")
 
 
 @contextmanager

@@ -122,3 +122,16 @@ def test_faults(run, arguments, message):
     result = run(*TRACK, *arguments.split())
     assert (result.code, result.err.count("\n")) == (1, 1)
     assert message in result.err
+
+
+def test_windows_on_a_map_write_a_lineage_table_under_its_name(run):
+    run("track", "map.npy", "--window", "40", "-o", "res_track.txt")
+    assert np.loadtxt("res_track.txt", dtype=int, ndmin=2).shape[1] == 4
+
+
+def test_a_warning_of_every_window_is_given_once(run):
+    Path("far.csv").write_text("frame,x,y\n" + "".join(f"{t},1,1\n{t},9,9\n" for t in range(400)))
+    grid = ["--set", "cell_size=1", "--set", "bounds=[0, 0, 3, 3]"]
+    lines = run("track", "far.csv", *grid, "--stream", "--window", "20").err.splitlines()
+    warnings = [line for line in lines if "outside the bounds" in line]
+    assert 0 < len(warnings) == len(set(warnings))
