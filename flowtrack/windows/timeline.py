@@ -186,26 +186,19 @@ class Timeline:
         """
         while (unplaced := self._own_frame == _NEVER).any():
             earliest, latest = np.full(len(unplaced), _NEVER), np.full(len(unplaced), -_NEVER)
+            in_long_rows = np.zeros_like(unplaced)
             for block in self.problem.coupling_rows:
-                first, last = self._extents(block.matrix)
-                too_long = last - first >= size
-                first[too_long], last[too_long] = _NEVER, -_NEVER
-                own = block.matrix[:, self._first_own :]
-                np.minimum.at(earliest, own.indices, first.repeat(np.diff(own.indptr)))
-                np.maximum.at(latest, own.indices, last.repeat(np.diff(own.indptr)))
+                own = block.matrix[:, self._first_own :].tocoo()
+                first, last = (ends[own.row] for ends in self._extents(block.matrix))
+                fits = last - first < size
+                np.minimum.at(earliest, own.col[fits], first[fits])
+                np.maximum.at(latest, own.col[fits], last[fits])
+                in_long_rows[own.col[~fits]] = True
             self._refuse(unplaced & (latest - earliest >= size), size)
             if (earliest[unplaced] == _NEVER).all():
-                break
+                self._refuse(unplaced & in_long_rows, size)
+                earliest[:] = min(times.graph.frames.start for times in self.layers)
             self._own_frame[unplaced] = earliest[unplaced]
-        if not unplaced.any():
-            return
-        in_long_rows = np.zeros_like(unplaced)
-        for block in self.problem.coupling_rows:
-            first, last = self._extents(block.matrix)
-            long_rows = block.matrix[np.flatnonzero(last - first >= size)]
-            in_long_rows[long_rows[:, self._first_own :].indices] = True
-        self._refuse(unplaced & in_long_rows, size)
-        self._own_frame[unplaced] = min(times.graph.frames.start for times in self.layers)
 
     def _refuse(self, spanning: Bools, size: int) -> None:
         if not spanning.any():
