@@ -77,7 +77,7 @@ def is_lazy_map(path: Path) -> bool:
 def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
     """Write consecutive parts of the same tracks to one .txt or .csv file, whole or not at all."""
     suffix = check_part_format(path)
-    header, shift, omissions = None, None, Omissions()
+    header, shift, omissions = None, None, Omissions(path)
     with atomic_path(path) as temporary, temporary.open("wb") as out:
         for part in parts:
             omissions.add(part)
@@ -96,7 +96,7 @@ def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
         if suffix == ".csv" and header is None:
             nothing = Tracks({name: [] for name in ("track_id", "frame", "x", "y")})
             out.write(delimited.format_tracks(nothing).encode())
-    omissions.report(path)
+    omissions.report()
 
 
 def can_write_parts(path: PathLike) -> bool:

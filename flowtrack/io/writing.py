@@ -42,7 +42,7 @@ def write(data: Tracks | Detections | OccupancyMap, path: PathLike) -> None:
             write_text(path, ctc.format_ctc(data))
         else:
             write_text(path, _TRACK_TEXT[suffix](data))
-        Omissions().add(data).report(path)
+        Omissions(path).add(data).report()
     elif isinstance(data, OccupancyMap):
         suffix = _suffix(path, "an occupancy map", [*_ARRAYS, ".ksp"])
         if suffix in _ARRAYS:
@@ -79,26 +79,26 @@ def check_writable(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
 
 
 class Omissions:
-    """Gathers what tracks have that some formats cannot hold, to say so once."""
+    """Gathers what tracks have that the format of `path` cannot hold, to say so once."""
 
-    def __init__(self) -> None:
+    def __init__(self, path: PathLike) -> None:
+        self._path, self._suffix = path, Path(path).suffix.lower()
         self._layers: set[str] = set()
         self._has_parents = False
 
     def add(self, tracks: Tracks) -> Self:
-        self._layers.update(np.unique(np.asarray(tracks.columns.get("layer", ()), dtype=str)))
-        self._has_parents |= bool(np.any(tracks.columns.get("parent_id", 0)))
+        if self._suffix not in (".csv", ".geff"):
+            self._layers.update(np.unique(np.asarray(tracks.columns.get("layer", ()), dtype=str)))
+            self._has_parents |= bool(np.any(tracks.columns.get("parent_id", 0)))
         return self
 
-    def report(self, path: PathLike) -> None:
-        if (suffix := Path(path).suffix.lower()) in (".csv", ".geff"):
-            return
+    def report(self) -> None:
+        suffix, names = self._suffix, ", ".join(sorted(self._layers))
         if len(self._layers) > 1:
-            names = ", ".join(sorted(self._layers))
             _log.warning(
                 "%s has no layers, so these are merged: %s; .csv keeps them", suffix, names
             )
-        if self._has_parents and not ctc.is_ctc(path):
+        if self._has_parents and not ctc.is_ctc(self._path):
             _log.warning("%s has no parents of tracks, so they are left out; .csv has", suffix)
 
 
