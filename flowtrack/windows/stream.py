@@ -1,8 +1,9 @@
 """Windows in order, on frames that are still coming. Frames are final a margin before a window."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
+from inspect import GEN_CREATED, getgeneratorstate
 from time import perf_counter
 from typing import Any, NoReturn, Self, cast
 
@@ -51,7 +52,7 @@ class TrackStream:
         self._stretches = Stretches(formulation, self._buffer, plan.size, margin)
         self._notes: dict[str, None] = {}
         self._n_windows = self._undone = 0
-        self._parts, self._has_begun = self._run(), False
+        self._parts = self._run()
 
     @property
     def solver(self) -> str:
@@ -85,11 +86,9 @@ class TrackStream:
     def __next__(self) -> Tracks:
         started = perf_counter()
         try:
-            part = next(self._parts)
+            return next(self._parts)
         finally:
             self.seconds += perf_counter() - started
-        self._has_begun = True
-        return part
 
     def finished(self) -> Iterator[Tracks]:
         """Each track whole and alone, once it has ended. Until then, its rows are held."""
@@ -111,13 +110,13 @@ class TrackStream:
         write_parts(self, path)
 
     def _require_unread(self, method: str) -> None:
-        if self._has_begun:
+        if getgeneratorstate(self._parts) != GEN_CREATED:
             raise InputError(
-                f"{method}() needs all rows of the stream, but some were taken already; "
+                f"{method}() needs the stream from its beginning, but that was taken already; "
                 "a stream runs once, so start another"
             )
 
-    def _run(self) -> Iterator[Tracks]:
+    def _run(self) -> Generator[Tracks, None, None]:
         buffer, stretches = self._buffer, self._stretches
         buffer.fill()
         plan = self._plan = replace(self._plan, first=buffer.frames.start)

@@ -248,6 +248,14 @@ def test_a_stream_that_has_begun_does_not_pass_its_rest_off_as_the_whole(tmp_pat
         list(stream.finished())
 
 
+def test_a_stream_that_has_failed_is_not_written_as_an_empty_one(tmp_path):
+    stream = WINDOWS.stream(GRID.replace(cell_size=1.0), SCENE.detections())
+    with pytest.raises(ft.UnsupportedModelError):
+        next(stream)
+    with pytest.raises(ft.InputError, match="runs once"):
+        stream.write(tmp_path / "out.csv")
+
+
 def test_berclaz_streams_detections_within_its_bounds(routes):
     data, formulation = SCENE.detections(), GRID.replace(cell_size=1.0, access="all")
     with pytest.raises(ft.UnsupportedModelError, match="needs its bounds"):
