@@ -31,6 +31,7 @@ SCHEMES = {
     "100, 1, pinned": ft.Windows(100, 1, pin=True),
     "50, 10, pinned": ft.Windows(50, 10, pin=True),
     "100, 10, pinned": ft.Windows(100, 10, pin=True),
+    "100, 10, pinned, lookahead 10": ft.Windows(100, 10, pin=True, lookahead=10),
     "100, 1, pinned, no lookahead": ft.Windows(100, 1, pin=True, lookahead=0),
     "50, 10, pinned, no lookahead": ft.Windows(50, 10, pin=True, lookahead=0),
 }
@@ -54,7 +55,9 @@ main(sys.argv[1:])
 def groups() -> Iterator[tuple[str, list[Case]]]:
     if folder := os.environ.get("FLOWTRACK_DATA"):
         files = sorted(Path(folder).glob("mot1[57]/*/**/det*.txt"))
-        yield "Real boxes", [(MinCostFlow(), ft.read(path)) for path in files]
+        boxes = [ft.read(path) for path in files]
+        yield "Real boxes", [(MinCostFlow(), data) for data in boxes]
+        yield "Real boxes, long gaps", [(MinCostFlow(max_gap=11), data) for data in boxes]
         ground = ft.read(Path(folder, "mot15/PETS09-S2L1/det/det_acf.txt"))
         assert isinstance(ground, ft.Detections)
         yield "Real ground plane", [(Berclaz(entry_cost=10), ft.rasterize(ground, 0.3))]
