@@ -16,6 +16,7 @@ lint: $(VENV)/extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 docs: $(VENV)/extra-dev
 	$(BIN)/mkdocs build --strict

@@ -1,12 +1,14 @@
-from .analysis.compare import compare
 from .analysis.conflict import Conflict
 from .analysis.relaxation import Relaxation
 from .analysis.terms import TermVerdict, Verdict
 from .analysis.unimodular.verify import verify_unimodular
 from .analysis.unimodularity import UnimodularityReport, check_unimodular
 from .analysis.validation import Validation, ValidationCheck
+from .comparison import compare
 from .config import read_config, write_config
 from .data import Detections, Grid, OccupancyMap, Tracks
+from .diagrams.flow import plot_flow
+from .diagrams.matrix import plot_matrix
 from .errors import (
     FlowtrackError,
     InputError,
@@ -22,7 +24,7 @@ from .evaluation import Evaluation, evaluate
 from .exporting import export
 from .fitting import fit
 from .graph import Graph, GridGraph
-from .io import read, read_tracks, write
+from .io import Data, PathLike, Source, TrackSource, read, read_tracks, write
 from .model import (
     Constraint,
     Cost,
@@ -31,9 +33,13 @@ from .model import (
     Formulation,
     Model,
     Pipeline,
+    Prepared,
     Rows,
     Solution,
+    Stretch,
+    Task,
     Term,
+    Terms,
 )
 from .model.printing import Page
 from .model.terms import (
@@ -64,9 +70,7 @@ from .plot import (
     animate_tracks,
     draw_tracks,
     plot_comparison,
-    plot_flow,
     plot_lineage,
-    plot_matrix,
     plot_occupancy,
     plot_tracks,
 )
@@ -77,6 +81,7 @@ from .problem import (
     Options,
     Problem,
     Result,
+    SolveOptions,
     Solver,
     SparseVector,
     Status,
@@ -86,7 +91,10 @@ from .problem import (
 )
 from .raster import rasterize
 from .simulate import Scene
-from .windows import TrackStream, Windows
+from .streaming import TrackStream
+from .windows import Windows
+
+__version__: str
 
 __all__ = [
     "AccelerationCost",
@@ -96,6 +104,7 @@ __all__ = [
     "Conservation",
     "Constraint",
     "Cost",
+    "Data",
     "Detections",
     "EdgeCost",
     "EdgePairCost",
@@ -126,8 +135,10 @@ __all__ = [
     "OccupancyMap",
     "Options",
     "Page",
+    "PathLike",
     "Pin",
     "Pipeline",
+    "Prepared",
     "Problem",
     "Relaxation",
     "Result",
@@ -135,15 +146,21 @@ __all__ = [
     "Scene",
     "Soft",
     "Solution",
+    "SolveOptions",
     "Solver",
     "SolverError",
+    "Source",
     "SparseVector",
     "SpatialExclusion",
     "Status",
+    "Stretch",
+    "Task",
     "Term",
     "TermVerdict",
+    "Terms",
     "TooLargeError",
     "TrackCount",
+    "TrackSource",
     "TrackStream",
     "Tracks",
     "TurningCost",

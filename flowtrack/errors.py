@@ -1,7 +1,9 @@
 """The errors that flowtrack raises on purpose."""
 
+import re
+import shlex
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 
 __all__ = ["needs_extra", "unknown_name"]  # the classes are in `flowtrack`
@@ -61,5 +63,16 @@ def needs_extra(extra: str) -> Iterator[None]:
     except ModuleNotFoundError as error:
         library = (error.name or "a library").partition(".")[0]
         raise MissingExtraError(
-            f"{library} is not installed; run: pip install 'flowtrack[{extra}]'"
+            f"{library} is not installed; it is part of flowtrack[{extra}]. "
+            f"Run: pip install {shlex.join(_requirements(extra) or [library])}"
         ) from error
+
+
+def _requirements(extra: str) -> list[str]:
+    """The extra's own libraries, since flowtrack is on no package index."""
+    from importlib.metadata import PackageNotFoundError, requires
+
+    clause = re.compile(rf"""(\s+and|;)\s*extra == ["']{re.escape(extra)}["']$""")
+    with suppress(PackageNotFoundError):
+        return [clause.sub("", line) for line in requires("flowtrack") or () if clause.search(line)]
+    return []

@@ -13,6 +13,8 @@ from numba.core.caching import FunctionCache
 from numba.core.options import DefaultOptions
 from numba.core.runtime import rtsys
 
+from flowtrack.clock import running_time, set_back
+
 __all__ = ["in_place_kernel", "kernel", "running_time"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -60,22 +62,18 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
             return self._load_overload(signature, context)
 
 
-def running_time() -> float:
-    """A clock, in seconds, that stands still while kernels are compiled."""
-    return time.monotonic() - _compilations.seconds
-
-
 class _Compilations(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run, once, and keeps count of its length."""
+    """Explains the pause of a first run, once, and keeps it off the clock."""
 
     def __init__(self) -> None:
         self.kernels: set[object] = set()
-        self.seconds = 0.0
+        self._explained = False
         self._starts: list[float] = []  # a kernel compiles those that it calls
 
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] in self.kernels:
-            if not (self.seconds or self._starts):
+            if not self._explained:
+                self._explained = True
                 _log.info("compiling kernels; later runs load them from the cache")
             self._starts.append(time.monotonic())
 
@@ -83,7 +81,7 @@ class _Compilations(event.Listener):  # type: ignore[misc]
         if compilation.data["dispatcher"] in self.kernels:
             started = self._starts.pop()
             if not self._starts:
-                self.seconds += time.monotonic() - started
+                set_back(time.monotonic() - started)
 
 
 _compilations = _Compilations()

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import Field, field, fields
+from dataclasses import MISSING, Field, field, fields
 from functools import cache
+from inspect import cleandoc, ismemberdescriptor
 from numbers import Integral, Real
+from textwrap import fill
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
@@ -12,9 +14,13 @@ import numpy as np
 
 from flowtrack.errors import InputError, unknown_name
 
-__all__ = ["check_values", "parameter"]
+__all__ = ["check_values", "parameter", "required"]
+
+HEADING = "Parameters, with their defaults:"
 
 _T = TypeVar("_T")
+_Class = TypeVar("_Class", bound=type)
+_INDENTS: dict[str, Any] = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
@@ -26,9 +32,30 @@ def parameter(
     above: float | None = None,
     maximum: float | None = None,
 ) -> _T:
-    """A dataclass field with the help that `flowtrack list` shows, and the range it must be in."""
+    """A dataclass field with the help that `help` and `flowtrack list` show, and its range."""
     metadata = {"help": help, "minimum": minimum, "above": above, "maximum": maximum}
     return field(default=default, metadata=metadata)
+
+
+def required(help: str) -> Any:
+    """A dataclass field with its help, and with no default."""
+    return field(metadata={"help": help})
+
+
+def document(owner: _Class) -> _Class:
+    """Add each parameter and its help to the docstring, before or after `dataclass` has run."""
+    own = {name: item for name, item in vars(owner).items() if isinstance(item, Field)}
+    lines = []
+    for name, item in {**getattr(owner, "__dataclass_fields__", {}), **own}.items():
+        if "help" in item.metadata:
+            default = vars(owner).get(name, item.default)
+            default = item.default if name in own or ismemberdescriptor(default) else default
+            title = name if default is MISSING else f"{name} ({default!r})"
+            lines.append(fill(f"{title}: {item.metadata['help']}", 96, **_INDENTS))
+    if lines:
+        text = cleandoc(owner.__doc__ or "").partition(HEADING)[0]
+        owner.__doc__ = "\n".join([f"{text.rstrip()}\n\n{HEADING}".lstrip(), *lines])
+    return owner
 
 
 def public_fields(owner: Any) -> list[Field[Any]]:

@@ -1,11 +1,11 @@
-"""Formulations and solvers, found by name through entry points and imported on first use."""
+"""Formulations, solvers and terms, found by name through entry points and imported on first use."""
 
 from functools import cache
 from typing import Any, Literal
 
 from flowtrack.errors import unknown_name
 
-Kind = Literal["formulation", "solver"]
+Kind = Literal["formulation", "solver", "term"]
 
 
 def plugin_names(kind: Kind) -> list[str]:

@@ -11,7 +11,7 @@ from flowtrack.data.detections import Detections
 from flowtrack.data.occupancy import OccupancyMap
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.graph.nodes import detection_nodes
-from flowtrack.io.maps import MAX_MAP_VALUES
+from flowtrack.io.arrays.numpy_files import MAX_MAP_VALUES
 
 _log = logging.getLogger("flowtrack")
 

@@ -1,10 +1,13 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 
 import flowtrack as ft
 from flowtrack.config import Config, read_config, write_config
-from flowtrack_formulations import Berclaz
+from flowtrack_formulations import Berclaz, MergeSplit
+from flowtrack_formulations.lineage import DivisionCost
 
 
 @given(
@@ -56,9 +59,67 @@ def test_errors_name_the_file_and_the_cause(tmp_path, text, message):
         read_config(tmp_path / "bad.toml")
 
 
-def test_an_added_term_is_not_dropped_silently(tmp_path):
-    with pytest.raises(ft.InputError, match="node_cost"):
-        write_config(Berclaz() + ft.NodeCost(1), tmp_path / "c.toml")
+class Unregistered(ft.NodeCost):
+    pass
+
+
+@pytest.mark.parametrize("term", [Unregistered(1), ft.Pin(nodes=lambda nodes: [0])])
+def test_an_added_term_is_not_dropped_silently(tmp_path, term):
+    with pytest.raises(ft.InputError, match=f"c.toml.*{term.name}"):
+        write_config(Berclaz() + term, tmp_path / "c.toml")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        ft.NodeCost(1).named('a "name"'),
+        ft.MinTrackLength(3) + ft.TrackCount(most=1),
+        ft.Soft(ft.ZoneCapacity({"x": slice(None, 4), "y": [1, 2, 3]}, most=0), weight=2),
+        ft.Forbid(nodes=[{"frame": 2}, {"frame": slice(4, 6)}], edges=[3]),
+        ft.MutualExclusion([[0, 1, 2], list(range(8, 40))], by="cell"),
+        ft.Pin(nodes=np.arange(288) == 100),
+        ft.MutualExclusion(csr_array(np.ones((1, 288))), most=5),
+    ],
+)
+def test_stock_terms_are_held(tmp_path, term):
+    write_config(Berclaz() + term, tmp_path / "c.toml")
+    occupancy = ft.Scene(frames=6, width=8, height=6).occupancy()
+    plain, written, read = (
+        formulation.solve(occupancy)
+        for formulation in (Berclaz(), Berclaz() + term, read_config(tmp_path / "c.toml"))
+    )
+    assert plain.objective < read.objective == pytest.approx(written.objective)
+    assert [t.name for t in read.model.terms] == [t.name for t in written.model.terms]
+
+
+def test_a_registered_term_is_held_with_its_stage(tmp_path):
+    formulation = MergeSplit() + DivisionCost(2.5).on("counts")
+    write_config(formulation, tmp_path / "c.toml")
+    assert "version = 2" in (tmp_path / "c.toml").read_text()
+    assert (read := read_config(tmp_path / "c.toml")) == formulation
+    assert read.added_terms[0].layer == "counts"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('formulation = "trap:Trap"', "never imports"),
+        ('formulation = "berclaz"\n[[terms]]\nterm = "trap:Trap"', "term 1.*never imports"),
+        ('[[terms]]\nterm = "soft"\nconstraint = {term = "trap:Trap"}', "never imports"),
+        ('[[terms]]\nterm = "min_trak_length"', "did you mean 'min_track_length'"),
+        ('[[terms]]\nterm = "capacity"\nmost = -1', "most is -1"),
+        ("[[terms]]\nmost = 1", "lacks a line"),
+        ("terms = [1]", r"\[\[terms\]\]"),
+        ("version = 3", "version 3"),
+    ],
+)
+def test_bad_terms_are_named_and_no_code_is_imported(tmp_path, monkeypatch, text, message):
+    (tmp_path / "trap.py").write_text("raise SystemExit")
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(ft.InputError, match=f"bad.toml.*{message}"):
+        read_config(tmp_path / "bad.toml")
 
 
 @pytest.mark.parametrize("name", ["min-cost-flow", "MinCostFlow", "MIN_COST_FLOW"])

@@ -15,7 +15,8 @@ def private_uses(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "flowtrack":
             listed = import_module(node.module).__all__ if node.module in PUBLIC else ()
-            yield from (f"{node.module}.{a.name}" for a in node.names if a.name not in listed)
+            names = (f"{node.module}.{a.name}" for a in node.names if a.name not in listed)
+            yield from (name for name in names if name not in PUBLIC)
         elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "ft":
             yield from {node.attr} - set(import_module("flowtrack").__all__)
 

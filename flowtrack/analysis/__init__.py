@@ -1,1 +1,1 @@
-"""Questions about a model: is its relaxation exact, why has it no solution, do solvers agree."""
+"""Questions about a problem: is its relaxation exact, and why has it no solution."""

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.analysis.deadline import Deadline
 from flowtrack.analysis.display import Displayed, Section, number
 from flowtrack.analysis.infeasible_rows import RowFilter
-from flowtrack.analysis.subjects import require_subject
+from flowtrack.analysis.subjects import Subject, require_subject
 from flowtrack.arrays import Array, Ints
+from flowtrack.clock import Deadline
 from flowtrack.errors import SolverError
 from flowtrack.problem import Block, FlowNetwork, LinearProgram, Problem, Solver
 from flowtrack.problem.blocks import crossed
@@ -19,7 +19,7 @@ _MOST_SHOWN = 6  # rows of one term
 
 
 def find_conflict(
-    model: Any, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
+    model: Subject, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
 ) -> "Conflict | None":
     """`Model.conflict`, for a model or any of the forms that a solver takes."""
     subject, deadline = require_subject(model), Deadline(time_limit)

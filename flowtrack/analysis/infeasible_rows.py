@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowtrack.analysis.deadline import Deadline
 from flowtrack.arrays import Bools, Ints
+from flowtrack.clock import Deadline
 from flowtrack.problem import LinearProgram, Solver, Status, solve
 
 _ZERO = 1e-9
@@ -66,7 +66,7 @@ class RowFilter:
 
     def _conflict(self, rows: Ints) -> Ints | None:
         """Some of `rows` that a solver has found infeasible, if it finds any."""
-        if self.deadline.left() == 0:
+        if self.deadline.limit() == 0:
             self.undecided = True
             return None
         if not self.integer:
@@ -94,7 +94,7 @@ class RowFilter:
         )
 
     def _infeasible(self, rows: Ints) -> bool:
-        status = solve(self._restricted(rows), self.solver, time_limit=self.deadline.left()).status
+        status = solve(self._restricted(rows), self.solver, time_limit=self.deadline.limit()).status
         self.undecided |= not (status in _INFEASIBLE or status.has_solution)
         return status in _INFEASIBLE
 
@@ -118,7 +118,7 @@ class RowFilter:
             lower=np.append(part.lower, 0),
             upper=np.append(part.upper, np.inf),
         )
-        result = solve(elastic, self.solver, time_limit=self.deadline.left())
+        result = solve(elastic, self.solver, time_limit=self.deadline.limit())
         if result.status is not Status.OPTIMAL or result.duals is None or result.bound is None:
             return None
         if result.objective == 0:

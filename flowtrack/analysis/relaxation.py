@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowtrack.analysis.deadline import Deadline
+from flowtrack.clock import Deadline
 from flowtrack.problem import LinearProgram, Result, Solver, SparseVector, Status, solve
 from flowtrack.problem.vector import TOLERANCE
 from flowtrack.problem.verification import AnyProblem
@@ -48,7 +48,7 @@ class Relaxation:
 
 def relax(subject: AnyProblem, solver: str | Solver, time_limit: float | None) -> Relaxation:
     deadline = Deadline(time_limit)
-    lp = solve(subject, solver, relax=True, time_limit=deadline.left())
+    lp = solve(subject, solver, relax=True, time_limit=deadline.limit())
     if lp.status is not Status.OPTIMAL:
         infeasible = lp.status is Status.INFEASIBLE
         ilp = lp if infeasible else _ilp(subject, solver, deadline)
@@ -66,7 +66,7 @@ def relax(subject: AnyProblem, solver: str | Solver, time_limit: float | None) -
 
 
 def _ilp(subject: AnyProblem, solver: str | Solver, deadline: Deadline) -> Result:
-    left = deadline.left()
+    left = deadline.limit()
     if left == 0:
         return Result(Status.LIMIT_WITHOUT_SOLUTION)
     return solve(subject, solver, time_limit=left)

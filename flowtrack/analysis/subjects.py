@@ -1,12 +1,25 @@
 """What the analyses take: a model, or any of the forms that a solver takes."""
 
-from typing import Any
+from typing import Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
+from scipy.sparse import sparray, spmatrix
 
 from flowtrack.errors import InputError
+from flowtrack.problem import Problem
 from flowtrack.problem.verification import AnyProblem
 
 
-def subject_of(model: Any) -> AnyProblem | None:
+class _Model(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+
+Subject: TypeAlias = _Model | AnyProblem
+Matrix: TypeAlias = ArrayLike | sparray | spmatrix
+
+
+def subject_of(model: object) -> AnyProblem | None:
     """The problem of a model. Models import this package, so they are known by their attribute."""
     subject = getattr(model, "problem", model)
     if isinstance(subject, AnyProblem):
@@ -18,7 +31,7 @@ def subject_of(model: Any) -> AnyProblem | None:
     return None
 
 
-def require_subject(model: Any) -> AnyProblem:
+def require_subject(model: object) -> AnyProblem:
     subject = subject_of(model)
     if subject is None:
         raise InputError(f"expected a model, but got {type(model).__name__}")

@@ -5,9 +5,9 @@ from enum import StrEnum
 
 import numpy as np
 
-from flowtrack.analysis.deadline import Deadline, as_seconds
 from flowtrack.analysis.unimodular.evidence import Certificate, Violation
 from flowtrack.arrays import Bools
+from flowtrack.clock import Deadline
 from flowtrack.problem import LinearProgram, Problem
 from flowtrack.problem.verification import AnyProblem
 from flowtrack.words import counted
@@ -71,7 +71,7 @@ def judge_terms(
             return Verdict.YES, None
         if kept.all() or (whole is not None and kept[whole.rows].all()):
             return verdict_of(whole), whole
-        seconds = as_seconds(deadline.left(share))
+        seconds = share * deadline.left
         evidence, _ = decide(program.matrix[kept], seconds, np.flatnonzero(side[kept]))
         if not isinstance(evidence, Violation):
             return verdict_of(evidence), None

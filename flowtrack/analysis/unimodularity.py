@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.analysis.deadline import as_seconds
 from flowtrack.analysis.display import Displayed, Section
 from flowtrack.analysis.relaxation import Relaxation, relax
-from flowtrack.analysis.subjects import subject_of
+from flowtrack.analysis.subjects import Matrix, Subject, subject_of
 from flowtrack.analysis.terms import (
     Evidence,
     TermVerdict,
@@ -29,13 +28,17 @@ from flowtrack.analysis.wording import (
     term_section,
     violation_section,
 )
+from flowtrack.clock import Deadline
 from flowtrack.problem import Block, LinearProgram, Names, Solver, Status, get_solver
 from flowtrack.problem.verification import AnyProblem
 from flowtrack.words import counted
 
 
 def check_unimodular(
-    model: Any, solver: str | Solver | None = "auto", *, time_limit: float | None = 60.0
+    model: Subject | Matrix,
+    solver: str | Solver | None = "auto",
+    *,
+    time_limit: float | None = 60.0,
 ) -> "UnimodularityReport":
     """Decide whether the matrix of a model, or a dense or sparse matrix, is totally unimodular.
 
@@ -44,7 +47,7 @@ def check_unimodular(
             `relaxation` are worked out when first read or shown, and each gets as long again.
         solver: Solves the LP and the ILP for `relaxation`. None leaves that part out.
     """
-    seconds, subject = as_seconds(time_limit), subject_of(model)
+    seconds, subject = Deadline(time_limit).seconds, subject_of(model)
     backend = None if subject is None or solver is None else get_solver(solver)
     started = time.perf_counter()
     if subject is None:

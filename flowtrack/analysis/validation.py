@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flowtrack.analysis.deadline import Deadline
 from flowtrack.analysis.display import Displayed, Section, number
-from flowtrack.analysis.subjects import require_subject
+from flowtrack.analysis.subjects import Subject, require_subject
+from flowtrack.clock import Deadline
 from flowtrack.problem import FlowNetwork, Problem, Result, Solver, Status, solve
 
 _TOLERANCE = 1e-6  # relative
@@ -60,7 +60,7 @@ class Validation(Displayed):
 
 
 def validate(
-    model: Any,
+    model: Subject,
     solver: str | Solver = "auto",
     *,
     reference: str | Solver = "highs",
@@ -71,9 +71,9 @@ def validate(
     network = subject if isinstance(subject, FlowNetwork) else None
     if isinstance(subject, Problem) and not subject.obstacle:
         network = subject.network
-    fast = solve(network or subject, solver, time_limit=deadline.left(1 / 3))
-    lp = solve(subject, reference, relax=True, time_limit=deadline.left(1 / 2))
-    ilp = solve(subject, reference, time_limit=deadline.left())
+    fast = solve(network or subject, solver, time_limit=deadline.limit(1 / 3))
+    lp = solve(subject, reference, relax=True, time_limit=deadline.limit(1 / 2))
+    ilp = solve(subject, reference, time_limit=deadline.limit())
     checks = [
         _equal("fast path equals ILP", fast, ilp),
         _equal("fast path equals LP", fast, lp) if network else _not_below(fast, lp),

@@ -4,6 +4,8 @@ import atexit
 import gc
 import os
 import pkgutil
+import re
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -12,6 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
+from flowtrack import __version__
 from flowtrack.cli import commands
 from flowtrack.cli.console import messages, say
 from flowtrack.errors import FlowtrackError
@@ -26,10 +29,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
         with messages():
-            _application(arguments)(arguments, prog_name="flowtrack")
+            _application(arguments)(_with_terms_joined(arguments), prog_name="flowtrack")
     except KeyboardInterrupt:
         say("interrupted")
         sys.exit(_INTERRUPTED)
+
+
+def _with_terms_joined(arguments: Sequence[str]) -> list[str]:
+    """An option takes one word, so the KEY=VALUE words after a --term are made part of its name."""
+    words: list[str] = []
+    for word in arguments:
+        follows_term = words[-2:-1] == ["--term"] or (words and words[-1].startswith("--term="))
+        if follows_term and re.match(r"[^\W\d][\w-]*=", word) and not os.path.lexists(word):
+            words[-1] += f" {shlex.quote(word)}"
+        else:
+            words.append(word)
+    return words
 
 
 def _spare_idle_work() -> None:
@@ -85,9 +100,7 @@ def _describe(error: Exception) -> str:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"flowtrack {version('flowtrack')}")
+        print(f"flowtrack {__version__}")
         raise typer.Exit
 
 

@@ -1,60 +1,96 @@
 """From the shared options to data and a formulation. Commands import this late."""
 
-import logging
-from collections.abc import Iterable, Sequence
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, combinations
 from pathlib import Path
-from typing import Any
 
 from flowtrack.cli.console import working
-from flowtrack.config import Config, formulation_class
-from flowtrack.data import OccupancyMap
+from flowtrack.cli.own_code import own_class
+from flowtrack.config import Config
+from flowtrack.config.names import best_suited, formulation_class, term_class
+from flowtrack.config.values import term_from
 from flowtrack.errors import InputError
-from flowtrack.io import check_writable, read, read_parts
-from flowtrack.model import Formulation
+from flowtrack.io import Data, check_writable, read, read_parts
+from flowtrack.model import Formulation, Task, Term
 from flowtrack.video import is_video
 
-_log = logging.getLogger("flowtrack")
 
-_CUES = {"histogram", "orientation"}
+@dataclass(frozen=True)
+class Request:
+    """INPUT, --read, --formulation, --set, --config and --term.
 
-
-def load(
-    source: Path,
-    *,
-    reading: Sequence[str] | None = None,
-    name: str | None = None,
-    settings: Sequence[str] | None = None,
-    config: Path | None = None,
-    outputs: Iterable[Path | None] = (),
-    in_parts: bool = False,
-) -> tuple[Any, Formulation]:
-    """The data and the formulation. What can be refused without reading the data is refused first.
-
-    The arguments are INPUT, --read, --formulation, --set and --config. `outputs` must
-    be writable, distinct, and none of the inputs. With `in_parts`, the data is an iterator,
-    and the default formulation is one that can stream.
+    What can be refused without reading the data is refused first.
     """
-    check_outputs(outputs, inputs=[source, config])
-    options, overrides = pairs(reading, "--read"), pairs(settings, "--set")
-    stored = Config() if config is None else Config.read(config)
-    if name is not None:
-        owner = formulation_class(name)
-        if stored.formulation is not None and formulation_class(stored.formulation) is not owner:
-            raise InputError(f"--formulation is {name}, but {config} is for {stored.formulation}")
-    name = name or stored.formulation
-    formulation = None if name is None else stored.make(name, overrides)
-    with working(f"reading {source.name}"):
-        parts = read_parts(source, **options) if in_parts else iter([read(source, **options)])
-        data: Any = next(parts)
-    if formulation is None:
-        gridded = "cell_size" in {**stored.parameters, **overrides}
-        name = _default_formulation(data, source, gridded)
-        if in_parts and name == "tracklets":
-            name = "min-cost-flow"
-            _log.warning("tracklets cannot stream, so the formulation is the simpler %s", name)
-        formulation = stored.make(name, overrides)
-    return chain([data], parts) if in_parts else data, formulation
+
+    source: Path
+    reading: Sequence[str] | None
+    name: str | None
+    settings: Sequence[str] | None
+    config: Path | None
+    terms: Sequence[str] | None
+
+    def load(self, *outputs: Path | None) -> tuple[Data, Formulation]:
+        """`outputs` must be writable, distinct, and none of the inputs."""
+        options, named = self._begin(outputs)
+        with working(f"reading {self.source.name}"):
+            data = read(self.source, **options)
+        return data, named or self._suited(data, stream=False)
+
+    def load_parts(self, *outputs: Path | None) -> tuple[Iterator[Data], Formulation]:
+        """As `load`, for a stream."""
+        options, named = self._begin(outputs)
+        with working(f"reading {self.source.name}"):
+            first = next(parts := read_parts(self.source, **options))
+        return chain([first], parts), named or self._suited(first, stream=True)
+
+    def _begin(self, outputs: Iterable[Path | None]) -> tuple[dict[str, str], Formulation | None]:
+        check_outputs(outputs, inputs=[self.source, self.config])
+        options, stored, _ = pairs(self.reading, "--read"), self._stored, self._added
+        if self.name is None:
+            return options, None if stored.formulation is None else self._made(stored.formulation)
+        name = self.name
+        owner = own_class(name, Formulation) if ":" in name else formulation_class(name)  # type: ignore[type-abstract]
+        if stored.formulation and not issubclass(owner, formulation_class(stored.formulation)):
+            raise InputError(
+                f"--formulation is {name}, but {self.config} is for {stored.formulation}"
+            )
+        return options, self._made(owner)
+
+    @cached_property
+    def _stored(self) -> Config:
+        return Config() if self.config is None else Config.read(self.config)
+
+    @cached_property
+    def _added(self) -> list[Term]:
+        return [_term(words) for words in self.terms or ()]
+
+    def _made(self, kind: str | type[Formulation]) -> Formulation:
+        return self._stored.make(kind, pairs(self.settings, "--set")) + self._added
+
+    def _suited(self, data: Data, *, stream: bool) -> Formulation:
+        given = {*self._stored.parameters, *pairs(self.settings, "--set")}
+        kind = "video" if is_video(self.source) else self.source.suffix.lower()
+        name = best_suited(Task(data, kind, {key.replace("-", "_") for key in given}, stream))
+        if name is None and isinstance(data, Mapping):
+            raise InputError(
+                f"{self.source} holds several maps ({', '.join(data)}); choose one with "
+                "--read array=NAME, or name a --formulation that takes them all"
+            )
+        if name is None:
+            raise InputError(f"no formulation says that it suits {data!r}; name a --formulation")
+        return self._made(name)
+
+
+def _term(words: str) -> Term:
+    try:
+        name, *settings = shlex.split(words) or [""]
+        owner = own_class(name, Term) if ":" in name else term_class(name)
+        return term_from(pairs(settings, "it"), owner)
+    except ValueError as error:  # an InputError, or a quotation mark that stays open
+        raise InputError(f"--term {words.partition(' ')[0]}: {error}") from error
 
 
 def check_outputs(outputs: Iterable[Path | None], *, inputs: Iterable[Path | None] = ()) -> None:
@@ -75,23 +111,3 @@ def pairs(items: Sequence[str] | None, option: str) -> dict[str, str]:
             raise InputError(f"{option} takes KEY=VALUE, not {item!r}")
         found[key.strip()] = value.strip(" ") or value
     return found
-
-
-def _default_formulation(data: object, source: Path, gridded: bool) -> str:
-    if is_video(source):
-        return "merge-split"
-    if isinstance(data, dict):
-        if data.keys() >= {"container", "containee"}:
-            return "interacting"
-        if "probabilities" in data and data.keys() & _CUES:
-            return "grid-affinity"
-        raise InputError(
-            f"{source} holds several maps ({', '.join(data)}); choose one with --read array=NAME, "
-            "or name a --formulation that takes them all"
-        )
-    on_cells = gridded or (source.suffix.lower() == ".npz" and getattr(data, "boxes", None) is None)
-    if on_cells and getattr(data, "attributes", {}).keys() & _CUES:
-        return "grid-affinity"
-    if gridded or isinstance(data, OccupancyMap):
-        return "berclaz"
-    return "min-cost-flow" if getattr(data, "boxes", None) is None else "tracklets"

@@ -29,8 +29,8 @@ FormulationName = Annotated[
         "--formulation",
         "-f",
         metavar="NAME",
-        help="Default: berclaz for a map, tracklets for boxes, min-cost-flow for points. "
-        "See: flowtrack list",
+        help="A name from `flowtrack list`, or my_module:MyFormulation. "
+        "Default: the one that suits INPUT best.",
     ),
 ]
 Set = Annotated[
@@ -39,7 +39,19 @@ Set = Annotated[
 ]
 ConfigFile = Annotated[
     Path | None,
-    Option("--config", metavar="FILE.toml", help="A formulation and parameters; --set overrides."),
+    Option(
+        "--config",
+        metavar="FILE.toml",
+        help="A formulation, parameters and terms; --set overrides.",
+    ),
+]
+Terms = Annotated[
+    list[str] | None,
+    Option(
+        "--term",
+        metavar="NAME [KEY=VALUE ...]",
+        help="Add a term: a name from `flowtrack list`, or my_module:MyTerm. May be repeated.",
+    ),
 ]
 SolverName = Annotated[
     str, Option("--solver", "-s", metavar="NAME", help="The solver. See: flowtrack list")

@@ -8,7 +8,9 @@ from typing import Any
 
 from flowtrack.cli.console import print_json, working
 from flowtrack.errors import FlowtrackError, NoSolutionError
+from flowtrack.model import Solution
 from flowtrack.problem import Status
+from flowtrack.streaming import TrackStream
 from flowtrack.words import counted
 
 _log = logging.getLogger("flowtrack")
@@ -17,7 +19,7 @@ _CONFLICT_COLUMNS = 1_000_000  # writing out a larger matrix would take much of 
 
 
 def require_solution(
-    solution: Any, seconds: float, *, as_json: bool, time_limit: float | None
+    solution: Solution, seconds: float, *, as_json: bool, time_limit: float | None
 ) -> None:
     """Raise an error that says why there are no tracks, if there are none."""
     if solution.status.has_solution:
@@ -33,10 +35,10 @@ def require_solution(
     raise NoSolutionError(message)
 
 
-def _why_infeasible(solution: Any, time_limit: float | None) -> str:
+def _why_infeasible(solution: Solution, time_limit: float | None) -> str:
     """The conflicting rows, if they are quick to find, and otherwise how to get them."""
-    model = getattr(solution, "model", None)
-    if model is not None and model.problem.n_columns <= _CONFLICT_COLUMNS:
+    model = solution.model
+    if model.problem.n_columns <= _CONFLICT_COLUMNS:
         seconds = _CONFLICT_SECONDS if time_limit is None else min(time_limit, _CONFLICT_SECONDS)
         with suppress(FlowtrackError, MemoryError), working("looking for the conflicting rows"):
             if conflict := model.conflict(time_limit=seconds):
@@ -44,7 +46,13 @@ def _why_infeasible(solution: Any, time_limit: float | None) -> str:
     return "`flowtrack check`, with the same input and parameters, names the conflicting rows"
 
 
-def report(solution: Any, seconds: float, outputs: Sequence[Path | None], *, as_json: bool) -> None:
+def report(
+    solution: Solution | TrackStream,
+    seconds: float,
+    outputs: Sequence[Path | None],
+    *,
+    as_json: bool,
+) -> None:
     fields = json_fields(solution, seconds)
     for note in solution.notes:
         _log.info("%s", note)
@@ -66,7 +74,7 @@ def report(solution: Any, seconds: float, outputs: Sequence[Path | None], *, as_
         print_json(fields)
 
 
-def json_fields(solution: Any, seconds: float) -> dict[str, Any]:
+def json_fields(solution: Solution | TrackStream, seconds: float) -> dict[str, Any]:
     return {
         "status": str(solution.status),
         "objective": solution.objective if solution.status.has_solution else None,
@@ -78,7 +86,7 @@ def json_fields(solution: Any, seconds: float) -> dict[str, Any]:
     }
 
 
-def _n_tracks(solution: Any) -> int:
+def _n_tracks(solution: Solution | TrackStream) -> int:
     if not solution.status.has_solution:
         return 0
-    return int(solution.n_tracks) if hasattr(solution, "n_tracks") else len(solution.tracks)
+    return solution.n_tracks if isinstance(solution, TrackStream) else len(solution.tracks)

@@ -7,7 +7,8 @@ from flowtrack.cli.console import print_json, working
 from flowtrack.cli.outcome import json_fields, report
 from flowtrack.errors import InputError, NoSolutionError, UnsupportedModelError
 from flowtrack.io.parts import can_write_parts, check_part_format, is_lazy_map
-from flowtrack.windows import TrackStream, Windows
+from flowtrack.streaming import TrackStream
+from flowtrack.windows import Windows
 
 _log = logging.getLogger("flowtrack")
 

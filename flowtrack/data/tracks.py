@@ -67,7 +67,9 @@ class Tracks:
                 table[name] = as_integers(values, name)
             elif name in COORDINATES and values.dtype.kind != "i":
                 table[name] = as_finite(values, name)
-        order = np.lexsort((table["frame"], table["track_id"]))
+        track, later = np.diff(table["track_id"]), np.diff(table["frame"])
+        is_sorted = ((track > 0) | ((track == 0) & (later > 0))).all()
+        order = np.arange(size) if is_sorted else np.lexsort((table["frame"], table["track_id"]))
         leading = [name for name in ("track_id", "frame", *COORDINATES, "row") if name in table]
         self.columns: dict[str, Array] = {
             name: frozen(table[name][order]) for name in dict.fromkeys([*leading, *table])

@@ -10,7 +10,8 @@ from flowtrack.arrays import Array, Bools, Floats, Ints
 from flowtrack.data import Grid
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.errors import InputError
-from flowtrack.graph.candidates import box_iou, candidate_links, overlapping_links
+from flowtrack.geometry import box_iou
+from flowtrack.graph.candidates import candidate_links, overlapping_links
 from flowtrack.limits import require_memory
 
 Columns = Mapping[str, Array]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from flowtrack.data import Grid, Tracks
 from flowtrack.errors import InputError
-from flowtrack.io import read_tracks
-from flowtrack.io.geff import is_geff
+from flowtrack.io import TrackSource, read_tracks
+from flowtrack.io.graphs.geff import is_geff
 
 Sequence = Tracks | str | os.PathLike[str]
 Sequences = Sequence | Mapping[str, Sequence]
@@ -35,7 +35,7 @@ def paired(result: Sequences, truth: Sequences) -> dict[str, tuple[Sequence, Seq
     return {name: (results[name], truths[name]) for name in results if name in truths}
 
 
-def loaded(sequence: object, grid: Grid | None = None) -> Tracks:
+def loaded(sequence: TrackSource, grid: Grid | None = None) -> Tracks:
     if not isinstance(sequence, str | os.PathLike):
         return read_tracks(sequence, grid=grid)
     inside = _truth_file(Path(sequence))

@@ -1,4 +1,4 @@
-"""A flow network as a DIMACS min-cost flow file, numbered as `flowtrack.io.dimacs` reads it."""
+"""A flow network as a DIMACS min-cost flow file, numbered as `flowtrack.read` takes it."""
 
 import logging
 from pathlib import Path

@@ -6,7 +6,7 @@ from typing import Any
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.exporting.dimacs import write_dimacs
 from flowtrack.exporting.names import spelled
-from flowtrack.io.paths import PathLike, atomic_path
+from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.limits import require_memory
 from flowtrack.model import Model
 from flowtrack.problem import FlowNetwork, LinearProgram, Problem, get_solver

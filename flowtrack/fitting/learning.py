@@ -1,9 +1,9 @@
 """`fit`: from sequences and their truth to a formulation with learnt weights."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial as bound
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from flowtrack.fitting.margin import Example, Learner
 from flowtrack.fitting.refinement import refined
 from flowtrack.fitting.score import Scorer, soft_hota
 from flowtrack.fitting.weights import coefficients, free_weights
+from flowtrack.io import Source, TrackSource
 from flowtrack.model import Formulation, Model
-from flowtrack.problem import Solver, get_solver, solve
+from flowtrack.problem import SolveOptions, Solver, get_solver, solve
 
 _F = TypeVar("_F", bound=Formulation)
 _ITERATIONS = 60
@@ -27,8 +28,8 @@ _log = logging.getLogger("flowtrack")
 
 def fit(
     formulation: _F,
-    data: Any,
-    truth: Any,
+    data: Source | Sequence[Source],
+    truth: TrackSource | Sequence[TrackSource],
     *,
     weights: Collection[str] | None = None,
     partial: bool = False,
@@ -39,7 +40,7 @@ def fit(
     rounds: int = 4,
     trials: int = 160,
     solver: str | Solver = "auto",
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> _F:
     """`formulation` with the cost weights under which its optimum is nearest to the truth.
 

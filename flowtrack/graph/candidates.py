@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Floats, Ints, as_finite, as_integers, require
 from flowtrack.errors import InputError
+from flowtrack.geometry import area, over_union
 from flowtrack.limits import require_memory
 
 _BYTES_PER_LINK = 250  # through graph, model and solver
@@ -79,7 +80,7 @@ def overlapping_links(
 
     Boxes are rows of left, top, width, height. The other arguments are those of `candidate_links`.
     """
-    from flowtrack.graph.strips import overlaps
+    from flowtrack.graph.strips import shared_areas
 
     tails = _boxes(boxes)
     head_frame, others = (frame, tails) if heads is None else (heads[0], _boxes(heads[1]))
@@ -97,22 +98,10 @@ def overlapping_links(
         min_gap=min_gap,
         heads=(head_frame, (others[:, :2] + others[:, 2:] / 2) / unit),
     )
-    iou = overlaps(np.array(tails, order="C"), np.array(others, order="C"), tail, head)
+    shared = shared_areas(np.array(tails, order="C"), np.array(others, order="C"), tail, head)
+    iou = over_union(shared, area(tails)[tail], area(others)[head])
     keep = (iou >= min_iou) & (iou > 0)
     return tail[keep], head[keep], iou[keep]
-
-
-def box_iou(first: Floats, second: Floats) -> Floats:
-    """Intersection over union of boxes on the last axis, broadcast. It is 0 without any area."""
-    width, height = (
-        np.minimum(first[..., k] + first[..., k + 2], second[..., k] + second[..., k + 2])
-        - np.maximum(first[..., k], second[..., k])
-        for k in (0, 1)
-    )
-    shared = np.maximum(width, 0) * np.maximum(height, 0)
-    union = first[..., 2] * first[..., 3] + second[..., 2] * second[..., 3] - shared
-    iou: Floats = np.minimum(shared / np.where(union > 0, union, np.inf), 1)
-    return iou
 
 
 def _located(frame: ArrayLike, points: ArrayLike) -> tuple[Ints, Floats]:

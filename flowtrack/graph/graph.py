@@ -91,6 +91,12 @@ class Graph:
         graph.edges = self.edges._extended(edges or {}, fixed=("tail", "head"))
         return graph
 
+    def as_stretch(self, inner_frames: range | None) -> Self:
+        """This graph as a stretch of a stream, of which only those frames are to be decided."""
+        graph = copy(self)
+        graph.inner_frames = inner_frames
+        return graph
+
     def subgraph(self, keep: ArrayLike) -> Graph:
         """The nodes in `keep` (numbers or a mask) and the edges between them, in their order."""
         nodes = selection(keep, self.n_nodes, "keep")

@@ -7,9 +7,11 @@ than building and solving the model.
 import numpy as np
 
 from flowtrack.arrays import Floats, Ints
-from flowtrack.jit import kernel
+from flowtrack.geometry import intersection
+from flowtrack.jit import in_place_kernel, kernel
 
 _POINTS_PER_STRIP = 64
+_intersection = in_place_kernel(intersection)
 
 
 def build(frame: Ints, points: Floats, height: float) -> tuple[Ints, Floats, Ints, Ints, Floats]:
@@ -77,15 +79,9 @@ def search(
 
 
 @kernel
-def overlaps(tails: Floats, heads: Floats, tail: Ints, head: Ints) -> Floats:
-    """`box_iou` of the boxes at the ends of each link, without a copy of them for each."""
-    iou = np.zeros(len(tail))
+def shared_areas(tails: Floats, heads: Floats, tail: Ints, head: Ints) -> Floats:
+    """The intersection of the boxes at the ends of each link, without a copy of them for each."""
+    shared = np.zeros(len(tail))
     for link in range(len(tail)):
-        a, b = tails[tail[link]], heads[head[link]]
-        width = min(a[0] + a[2], b[0] + b[2]) - max(a[0], b[0])
-        height = min(a[1] + a[3], b[1] + b[3]) - max(a[1], b[1])
-        shared = max(width, 0.0) * max(height, 0.0)
-        union = a[2] * a[3] + b[2] * b[3] - shared
-        if union > 0:
-            iou[link] = min(shared / union, 1.0)
-    return iou
+        shared[link] = _intersection(tails[tail[link]], heads[head[link]])
+    return shared

@@ -1,11 +1,16 @@
-"""Files in and out: one module per format, over one reader of text and one of tables."""
+"""Files in and out: one folder per family of formats."""
 
+from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.io.parts import read_parts
-from flowtrack.io.paths import atomic_path
 from flowtrack.io.reading import read, read_text, read_tracks
+from flowtrack.io.types import Data, Source, TrackSource
 from flowtrack.io.writing import check_track_format, check_writable, write
 
 __all__ = [
+    "Data",
+    "PathLike",
+    "Source",
+    "TrackSource",
     "atomic_path",
     "check_track_format",
     "check_writable",

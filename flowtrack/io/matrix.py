@@ -11,11 +11,11 @@ from scipy.io import mminfo, mmread
 from flowtrack.arrays import Floats
 from flowtrack.data.table import parse_number
 from flowtrack.errors import FlowtrackError, InputError
-from flowtrack.io.file import File
-from flowtrack.io.maps import NPY_MAGIC, parse_arrays
-from flowtrack.io.options import ReadOptions
-from flowtrack.io.paths import PathLike
-from flowtrack.io.text import content_lines
+from flowtrack.io.arrays.numpy_files import NPY_MAGIC, parse_arrays
+from flowtrack.io.files.file import File
+from flowtrack.io.files.options import ReadOptions
+from flowtrack.io.files.paths import PathLike
+from flowtrack.io.files.text import content_lines
 from flowtrack.limits import require_memory
 
 _BLANK_WITHOUT_COMMA = re.compile(r"[^\s,]\s+[^\s,]")

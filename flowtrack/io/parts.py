@@ -13,19 +13,20 @@ import numpy as np
 
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
-from flowtrack.io import ctc, delimited, mot
-from flowtrack.io.array_parts import has_maps_in_order, has_rows_in_order, map_parts, row_parts
-from flowtrack.io.file import File
-from flowtrack.io.frame_files import read_frames
-from flowtrack.io.in_memory import from_arrays
-from flowtrack.io.ksp import parse_configuration
-from flowtrack.io.layout import find_layout
-from flowtrack.io.options import ReadOptions
-from flowtrack.io.paths import PathLike, atomic_path
-from flowtrack.io.reading import Data, read
-from flowtrack.io.rows import as_detections
-from flowtrack.io.table import read_table
-from flowtrack.io.text import as_utf8
+from flowtrack.io.arrays.in_memory import from_arrays
+from flowtrack.io.arrays.parts import has_maps_in_order, has_rows_in_order, map_parts, row_parts
+from flowtrack.io.files.file import File
+from flowtrack.io.files.options import ReadOptions
+from flowtrack.io.files.paths import PathLike, atomic_path
+from flowtrack.io.files.text import as_utf8
+from flowtrack.io.ksp.configuration import parse_configuration
+from flowtrack.io.ksp.frame_files import read_frames
+from flowtrack.io.reading import read
+from flowtrack.io.tables import ctc, delimited, mot
+from flowtrack.io.tables.layout import find_layout
+from flowtrack.io.tables.parsing import read_table
+from flowtrack.io.tables.rows import as_detections
+from flowtrack.io.types import Data
 from flowtrack.io.writing import Omissions
 from flowtrack.video import is_video
 

@@ -8,37 +8,30 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from numpy.typing import ArrayLike
-
-from flowtrack.arrays import Array
 from flowtrack.data import Detections, Grid, OccupancyMap, Tracks
 from flowtrack.data.table import Table
 from flowtrack.errors import FlowtrackError, InputError, TooLargeError
 from flowtrack.graph import Graph
-from flowtrack.io import ctc
-from flowtrack.io.dat import is_dat, parse_dat
-from flowtrack.io.dimacs import parse_dimacs
-from flowtrack.io.file import File
-from flowtrack.io.geff import is_geff, read_geff
-from flowtrack.io.in_memory import from_arrays, from_object
-from flowtrack.io.ksp import parse_configuration, read_ksp
-from flowtrack.io.maps import NPY_MAGIC, parse_arrays
-from flowtrack.io.mot import frame_rate_beside
-from flowtrack.io.napari import from_napari, is_napari
-from flowtrack.io.networkx import from_networkx, is_networkx
-from flowtrack.io.options import ReadOptions
-from flowtrack.io.paths import PathLike
-from flowtrack.io.rows import as_detections, as_tracks
-from flowtrack.io.sheet import read_sheet
-from flowtrack.io.table import read_table
+from flowtrack.io.arrays.in_memory import from_arrays, from_object
+from flowtrack.io.arrays.napari import from_napari, is_napari
+from flowtrack.io.arrays.numpy_files import NPY_MAGIC, parse_arrays
+from flowtrack.io.files.file import File
+from flowtrack.io.files.options import ReadOptions
+from flowtrack.io.files.paths import PathLike
+from flowtrack.io.graphs.dimacs import parse_dimacs
+from flowtrack.io.graphs.geff import is_geff, read_geff
+from flowtrack.io.graphs.networkx import from_networkx, is_networkx
+from flowtrack.io.ksp.configuration import parse_configuration, read_ksp
+from flowtrack.io.ksp.dat import is_dat, parse_dat
+from flowtrack.io.tables import ctc
+from flowtrack.io.tables.mot import frame_rate_beside
+from flowtrack.io.tables.parsing import read_table
+from flowtrack.io.tables.rows import as_detections, as_tracks
+from flowtrack.io.tables.sheet import read_sheet
+from flowtrack.io.types import Data, Source, TrackSource
 from flowtrack.video import is_video, read_blobs
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Data = Detections | OccupancyMap | Graph | dict[str, Array]
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _SIGNS = {
@@ -84,9 +77,7 @@ _READERS: dict[str, Callable[[File], Data]] = {
 _TRACK_READERS: dict[str, Callable[[File, Grid | None], Tracks]] = {".dat": _read_dat}
 
 
-def read(
-    source: PathLike | pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike, **options: Any
-) -> Data:
+def read(source: Source, **options: Any) -> Data:
     """Read detections, an occupancy map or a graph. Several maps give a dict of arrays by name.
 
     Args:
@@ -123,7 +114,11 @@ def read(
 
 
 def read_tracks(
-    source: Any, *, grid: Grid | None = None, lineage: PathLike | None = None, **options: Any
+    source: TrackSource,
+    *,
+    grid: Grid | None = None,
+    lineage: PathLike | None = None,
+    **options: Any,
 ) -> Tracks:
     """Read a result or ground truth. The options are those of `read`.
 
@@ -140,8 +135,9 @@ def read_tracks(
     tracks = _tracks(source, grid, ReadOptions.parse(**options))
     if lineage is not None:
         return ctc.with_parents(tracks, Path(lineage))
-    is_path = isinstance(source, str | os.PathLike)
-    return ctc.with_parents_beside(tracks, Path(source)) if is_path else tracks
+    if isinstance(source, str | os.PathLike):
+        return ctc.with_parents_beside(tracks, Path(source))
+    return tracks
 
 
 def _tracks(source: Any, grid: Grid | None, options: ReadOptions) -> Tracks:

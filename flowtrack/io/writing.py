@@ -10,12 +10,13 @@ import numpy as np
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
 from flowtrack.graph import Graph
-from flowtrack.io import ctc, delimited, geff, mot
-from flowtrack.io.dat import format_dat
-from flowtrack.io.ksp import write_ksp
-from flowtrack.io.maps import write_npy, write_npz
-from flowtrack.io.paths import PathLike, atomic_path, beside, folder_beside, write_text
+from flowtrack.io.arrays.numpy_files import write_npy, write_npz
+from flowtrack.io.files.paths import PathLike, atomic_path, beside, folder_beside, write_text
+from flowtrack.io.graphs import geff
+from flowtrack.io.ksp.configuration import write_ksp
+from flowtrack.io.ksp.dat import format_dat
 from flowtrack.io.reading import files_behind
+from flowtrack.io.tables import ctc, delimited, mot
 
 _log = logging.getLogger("flowtrack")
 _TRACK_TEXT = {".txt": mot.format_tracks, ".csv": delimited.format_tracks, ".dat": format_dat}

@@ -2,10 +2,10 @@
 
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
-from flowtrack.model.formulation import Formulation, Pipeline
-from flowtrack.model.model import Model
-from flowtrack.model.solution import Solution
-from flowtrack.model.term import Constraint, Cost, Term
+from flowtrack.model.lifecycle import Formulation, Model, Prepared, Solution, Stretch
+from flowtrack.model.pipeline import Pipeline
+from flowtrack.model.task import Task
+from flowtrack.model.term import Constraint, Cost, Term, Terms
 
 __all__ = [
     "Constraint",
@@ -15,7 +15,11 @@ __all__ = [
     "Formulation",
     "Model",
     "Pipeline",
+    "Prepared",
     "Rows",
     "Solution",
+    "Stretch",
+    "Task",
     "Term",
+    "Terms",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial, reduce
 from operator import add
 
@@ -17,8 +18,9 @@ from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Declarations, Flow
 from flowtrack.model.scaling import rescaled
 from flowtrack.model.term import Constraint, Cost, Term, stated_rows
-from flowtrack.model.terms.network import Conservation
+from flowtrack.model.terms.network import Balance
 from flowtrack.problem import Columns, Layer, Problem, RowBlock
+from flowtrack.problem.layout import blocks_of
 
 
 class Builder:
@@ -26,16 +28,13 @@ class Builder:
 
     def __init__(self, graphs: Mapping[str, Graph]) -> None:
         self._declarations = Declarations()
-        self.flows: dict[str, Flow] = {}
-        # A lone layer that referred to itself would keep its graph until a full garbage collection.
-        layers = self.flows if len(graphs) > 1 else {}
-        for name, graph in graphs.items():
-            self.flows[name] = Flow(name, graph, layers, self._declarations)
-        first, *others = self.flows.values()
-        self.flow = Flow("", None, self.flows, self._declarations) if others else first
+        self.flow = Flow("", None, graphs, self._declarations)
+        self.flows = self.flow.layers
+        if len(graphs) == 1:
+            [self.flow] = self.flows.values()
         self.features: dict[str, Mapping[str, Expression]] = {}
         self._layers = {
-            name: Layer(name, graph, 4 * number)
+            name: Layer(name, graph, blocks_of(number))
             for number, (name, graph) in enumerate(graphs.items())
         }
         self._costs: dict[Variables, Floats] = {}
@@ -53,9 +52,7 @@ class Builder:
             if term.layer is not None and term.layer not in self.flows:
                 raise unknown_name("layer", term.layer, filter(None, self.flows))
             flow = self.flow if term.layer is None else self.flows[term.layer]
-            if type(term) is Conservation:  # the structure that network solvers need no matrix for
-                self._conserve(term, flow)
-            elif isinstance(term, Constraint):
+            if isinstance(term, Constraint):
                 self._add_rows(term, flow)
             if isinstance(term, Cost):
                 self._add_cost(term, flow)
@@ -73,12 +70,19 @@ class Builder:
         finally:
             self._declarations.term = None
 
-    def _conserve(self, term: Conservation, flow: Flow) -> None:
-        graph, first_block = flow.graph, self._layers[flow.name].first_block
-        self._layers[flow.name] = Layer(flow.name, graph, first_block, term.name, term.edges_only)
+    def _conserve(self, name: str, stated: list[Rows]) -> list[Rows]:
+        """Mark each layer that `stated` balances on both sides as a network. Returns the rest."""
+        for layer in self.flows:
+            own = [rows for rows in stated if isinstance(rows, Balance) and rows.flow.name == layer]
+            if len({rows.side for rows in own}) == 2:
+                self._layers[layer] = replace(
+                    self._layers[layer], conservation=name, edges_only=own[0].edges_only
+                )
+                stated = [rows for rows in stated if rows not in own]
+        return stated
 
     def _add_rows(self, term: Constraint, flow: Flow) -> None:
-        for rows in stated_rows(term, flow):
+        for rows in self._conserve(term.name, list(stated_rows(term, flow))):
             self._check_owned(rows.expression)
             bounds = as_bounds(rows)
             (self._side_rows if bounds is None else self._bounds).append((term.name, rows))

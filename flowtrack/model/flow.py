@@ -69,9 +69,13 @@ class Flow:
     """
 
     def __init__(
-        self, name: str, graph: Graph | None, layers: Mapping[str, Flow], declarations: Declarations
+        self,
+        name: str,
+        graph: Graph | None,
+        graphs: Mapping[str, Graph],
+        declarations: Declarations,
     ) -> None:
-        self.name, self._layers = name, layers
+        self.name, self._graphs = name, graphs
         self._graph, self._declarations = graph, declarations
         if graph is not None:
             nodes = partial(_node_labels, graph)
@@ -86,7 +90,13 @@ class Flow:
     @property
     def layers(self) -> Mapping[str, Flow]:
         """Every layer of the model, by name."""
-        return self._layers or {self.name: self}
+        return self._others if self._graph is None else {**self._others, self.name: self}
+
+    @cached_property
+    def _others(self) -> dict[str, Flow]:
+        """Views of their own, since layers that referred to each other would be freed late."""
+        graphs = self._graphs
+        return {name: Flow(name, graphs[name], graphs, self._declarations) for name in graphs}
 
     @property
     def graph(self) -> Graph:

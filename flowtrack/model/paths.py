@@ -54,6 +54,8 @@ def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints,
 
     A track ends where the flow branches or joins, and is the parent of those that go on from it.
     """
+    from flowtrack.model.walk import walk
+
     units = node.index.repeat(node.value.astype(np.int64))
     ends = graph.endpoints(edge.index.repeat(edge.value.astype(np.int64)))
     tail, head = (_unit_at(units, nodes) for nodes in ends)
@@ -61,19 +63,15 @@ def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints,
     plain = (np.bincount(tail, minlength=n)[tail] == 1) & (
         np.bincount(head, minlength=n)[head] == 1
     )
-    first = np.arange(n)
-    first[head[plain]] = tail[plain]
-    while not np.array_equal(further := first[first], first):  # doubles the reach each time
-        first = further
-    starts = np.flatnonzero(first == np.arange(n))
+    following, begins = np.full(n, -1), np.ones(n, dtype=bool)
+    following[tail[plain]], begins[head[plain]] = head[plain], False
+    starts = np.flatnonzero(begins)
     starts = starts[np.argsort(graph.nodes.at("frame", units[starts]), kind="stable")]
-    number = np.zeros(n, dtype=np.int64)
-    number[starts] = np.arange(len(starts))
-    track = number[first]
+    order, track = walk(starts, following)
     parent, child = track[tail[~plain]], track[head[~plain]]
     if not (named := ranks(child, parent) < len(PARENTS)).all():
         _log.warning("some tracks have over %d parents, and name only the first", len(PARENTS))
-    return units, track, parent[named], child[named]
+    return units[order], track[order], parent[named], child[named]
 
 
 def _unit_at(units: Ints, nodes: Ints) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from flowtrack.arrays import Ints
-from flowtrack.problem import FlowNetwork, Problem, SparseVector, solve
+from flowtrack.problem import Family, FlowNetwork, Problem, SparseVector, solve
 
 
 def rejoined(problem: Problem, x: SparseVector) -> SparseVector:
@@ -48,8 +48,8 @@ def _free_joins(network: FlowNetwork, x: SparseVector) -> tuple[Ints, Ints]:
         free = free[np.unique(ended[free], return_index=True)[1]]
         free = free[: max(int(entry.value.sum() - network.min_tracks), 0)]
     starts = network.columns.starts
-    gates = np.concatenate([starts[2] + begun[free], starts[3] + ended[free]])
-    return starts[1] + edges[free], gates
+    gates = np.concatenate([starts[Family.ENTRY] + begun[free], starts[Family.EXIT] + ended[free]])
+    return starts[Family.EDGE] + edges[free], gates
 
 
 def rounded(problem: Problem, x: SparseVector) -> SparseVector:
@@ -63,7 +63,7 @@ def rounded(problem: Problem, x: SparseVector) -> SparseVector:
     for layer, network in problem.networks.items():
         start = problem.first_column(layer)
         span = slice(start, start + network.n_columns)
-        parts = np.split(values[span], network.columns.starts[1:4])
+        parts = np.split(values[span], network.columns.starts[1:-1])
         node, edge, entry, exit = (
             replace(block, cost=1 - 2 * (part % 1), lower=np.floor(part), upper=np.ceil(part))
             for block, part in zip(network.blocks, parts, strict=True)

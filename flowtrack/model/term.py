@@ -1,5 +1,7 @@
 """Terms: the costs and constraints that a formulation lists."""
 
+from __future__ import annotations
+
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,7 +12,7 @@ from typing import Any, ClassVar, Self
 from flowtrack.errors import ModelError
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
-from flowtrack.parameters import check_names, check_values
+from flowtrack.parameters import check_names, check_values, document
 
 
 class Term:
@@ -28,6 +30,7 @@ class Term:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        document(cls)
 
     def __post_init__(self) -> None:
         check_values(self)
@@ -48,11 +51,43 @@ class Term:
             changed.__post_init__()
         return changed
 
+    def __add__(self, other: Term | Iterable[Term]) -> Terms:
+        return Terms([self]) + other
+
     def _copy(self, **attributes: Any) -> Self:
         changed = copy(self)
         for name, value in attributes.items():
             object.__setattr__(changed, name, value)  # frozen, and perhaps with slots
         return changed
+
+
+class Terms:
+    """Several terms as one value, which `term + term` gives. It adds to a formulation."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        self._terms = checked_terms(terms)
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter(self._terms)
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def __add__(self, other: Term | Iterable[Term]) -> Terms:
+        return Terms(self._terms + checked_terms(other))
+
+    def on(self, layer: str) -> Terms:
+        """All of them for one layer, or for one stage."""
+        return Terms(term.on(layer) for term in self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Terms) and self._terms == other._terms
+
+    def __hash__(self) -> int:
+        return hash(self._terms)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self)) or "Terms([])"
 
 
 class Constraint(Term, ABC):
@@ -96,7 +131,8 @@ def with_distinct_names(terms: Iterable[Term]) -> tuple[Term, ...]:
 
 
 def checked_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
-    listed = tuple(terms) if isinstance(terms, Iterable) else (terms,)
+    given = terms if isinstance(terms, Iterable) else (terms,)
+    listed = tuple(t for item in given for t in (item if isinstance(item, Terms) else (item,)))
     for term in listed:
         if not isinstance(term, Constraint | Cost):
             hint = "; call the class to make one" if isinstance(term, type) else ""

@@ -1,4 +1,4 @@
-"""Pictures. Each module, and matplotlib, is imported only when its picture is drawn."""
+"""Pictures of data and tracks. Each module, and matplotlib, is imported when it is needed."""
 
 import lazy_loader
 

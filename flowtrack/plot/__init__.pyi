@@ -1,8 +1,6 @@
 from .animation import animate_tracks
 from .comparison import plot_comparison
-from .flow import plot_flow
 from .lineage import plot_lineage
-from .matrix import plot_matrix
 from .occupancy import plot_occupancy
 from .tracks import plot_tracks
 from .video import draw_tracks
@@ -11,9 +9,7 @@ __all__ = [
     "animate_tracks",
     "draw_tracks",
     "plot_comparison",
-    "plot_flow",
     "plot_lineage",
-    "plot_matrix",
     "plot_occupancy",
     "plot_tracks",
 ]

@@ -14,7 +14,7 @@ import numpy as np
 from flowtrack.arrays import as_finite
 from flowtrack.data import Tracks
 from flowtrack.errors import InputError, TooLargeError
-from flowtrack.io.paths import PathLike, atomic_path
+from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.plot.figure import new_figure, track_colours
 from flowtrack.plot.snapshot import Snapshots
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowtrack.errors import InputError
-from flowtrack.io.paths import PathLike
+from flowtrack.io.files.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure
 
 if TYPE_CHECKING:

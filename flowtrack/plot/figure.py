@@ -9,7 +9,7 @@ import numpy as np
 
 from flowtrack.arrays import Array
 from flowtrack.errors import InputError, needs_extra
-from flowtrack.io.paths import PathLike, atomic_path
+from flowtrack.io.files.paths import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

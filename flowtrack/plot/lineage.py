@@ -11,7 +11,7 @@ from flowtrack.arrays import Floats, Ints
 from flowtrack.data import Tracks
 from flowtrack.data.ancestry import descents, first_rows
 from flowtrack.errors import InputError
-from flowtrack.io.paths import PathLike
+from flowtrack.io.files.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure
 
 if TYPE_CHECKING:

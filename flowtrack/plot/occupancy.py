@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from flowtrack.data import OccupancyMap, Tracks
 from flowtrack.errors import InputError, TooLargeError
-from flowtrack.io.paths import PathLike
+from flowtrack.io.files.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure
 from flowtrack.plot.snapshot import Snapshots
 

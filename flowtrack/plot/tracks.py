@@ -9,7 +9,7 @@ import numpy as np
 from flowtrack.arrays import Array, Ints
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
-from flowtrack.io.paths import PathLike
+from flowtrack.io.files.paths import PathLike
 from flowtrack.plot.figure import new_figure, save_figure, track_colours
 from flowtrack.words import counted
 

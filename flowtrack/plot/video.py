@@ -10,7 +10,7 @@ from flowtrack.arrays import Array
 from flowtrack.data import Tracks
 from flowtrack.data.detections import BOX_COLUMNS
 from flowtrack.errors import InputError
-from flowtrack.io.paths import PathLike, atomic_path
+from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.video.frames import Video, is_video, opencv, quiet_opencv
 
 _CODECS = {".avi": "XVID", ".mkv": "mp4v", ".mov": "mp4v", ".mp4": "mp4v"}

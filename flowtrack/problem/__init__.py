@@ -1,18 +1,20 @@
 """What a solver takes and gives."""
 
 from flowtrack.problem.blocks import Columns, RowBlock, out_of_bounds
+from flowtrack.problem.layout import Family, Layer
 from flowtrack.problem.names import Block, Names
 from flowtrack.problem.network import FlowNetwork
-from flowtrack.problem.problem import Layer, Problem
+from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.result import Result, Status
-from flowtrack.problem.solver import Options, Solver, get_solver, solver_names
+from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver, solver_names
 from flowtrack.problem.solving import solve
 from flowtrack.problem.vector import SparseVector
 
 __all__ = [
     "Block",
     "Columns",
+    "Family",
     "FlowNetwork",
     "Layer",
     "LinearProgram",
@@ -21,6 +23,7 @@ __all__ = [
     "Problem",
     "Result",
     "RowBlock",
+    "SolveOptions",
     "Solver",
     "SparseVector",
     "Status",

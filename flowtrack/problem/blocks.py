@@ -11,6 +11,9 @@ from flowtrack.arrays import Bools, Floats, Ints, compact, is_uniform
 from flowtrack.problem.names import Block
 from flowtrack.problem.vector import TOLERANCE, SparseVector
 
+Scope = Callable[[Block, Ints], Bools]
+"""Says which of these positions in a block of variables or rows are to be checked."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Columns(Block):
@@ -37,11 +40,16 @@ class Columns(Block):
     def objective(self, x: SparseVector) -> float:
         return float((_at(self.cost, x.index) * x.value).sum())
 
-    def violation(self, x: SparseVector, *, relax: bool = False) -> str | None:
+    def violation(
+        self, x: SparseVector, *, relax: bool = False, scope: Scope | None = None
+    ) -> str | None:
         """The first bound or integrality that `x` breaks, in words."""
+        forced = self.forced
+        if scope is not None:
+            x, forced = x.where(scope(self, x.index)), forced[scope(self, forced)]
         if found := self._outside(x.index, x.value):
             return found
-        if len(self.forced) and (found := self._outside(self.forced, x.at(self.forced))):
+        if len(forced) and (found := self._outside(forced, x.at(forced))):
             return found
         if relax or not self.integer or (x.value == np.rint(x.value)).all():
             return None
@@ -72,8 +80,11 @@ class RowBlock(Block):
     def matrix(self) -> csr_array:
         return self.make_matrix()
 
-    def violation(self, x: SparseVector) -> str | None:
-        return outside(self.describe, x.times(self.matrix), self.lower, self.upper)
+    def violation(self, x: SparseVector, *, scope: Scope | None = None) -> str | None:
+        if scope is None:
+            return outside(self.describe, x.times(self.matrix), self.lower, self.upper)
+        at = np.flatnonzero(scope(self, np.arange(self.size)))
+        return outside(self.describe, x.times(self.matrix[at]), self.lower[at], self.upper[at], at)
 
     def contradiction(self) -> str | None:
         return impossible_row(self.describe, self.matrix, self.lower, self.upper)

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array, csr_array
 
 from flowtrack.arrays import Array, Ints, uniform
 from flowtrack.problem.blocks import RowBlock
+from flowtrack.problem.layout import Family
 from flowtrack.problem.names import Names
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.program import LinearProgram
@@ -30,9 +31,10 @@ class EdgeForm:
         kept = np.flatnonzero(self._is_kept)
         target, source = [kept], [kept]
         for _, first, network in self._networks:
-            starts = first + network.columns.starts
             target += [first + network.graph.edges["tail"], first + network.graph.exits]
-            source += [np.arange(starts[1], starts[2]), np.arange(starts[3], starts[4])]
+            source += [
+                first + np.arange(*network.columns.span(f)) for f in (Family.EDGE, Family.EXIT)
+            ]
         rows, columns = np.concatenate(target), kept.searchsorted(np.concatenate(source))
         shape = (len(self._is_kept), len(kept))
         return coo_array((np.ones(len(rows)), (rows, columns)), shape=shape).tocsr()
@@ -60,7 +62,7 @@ class EdgeForm:
         return rows[network.graph.n_nodes :] - rows[: network.graph.n_nodes]
 
     def _total(self, network: FlowNetwork, first: int) -> csr_array:
-        gates = first + np.arange(network.columns.starts[2], network.n_columns)
+        gates = first + np.arange(network.columns.starts[Family.ENTRY], network.n_columns)
         signs = np.repeat([1.0, -1.0], [network.entry.size, network.exit.size])
         return csr_array((signs, gates, [0, len(gates)]), shape=(1, len(self._is_kept)))
 

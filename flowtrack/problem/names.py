@@ -62,6 +62,10 @@ class Names:
     def __repr__(self) -> str:
         return f"<Names: {', '.join(f'{block.name} ({block.size:,})' for block in self.blocks)}>"
 
+    def span(self, number: int) -> tuple[int, int]:
+        """The first position of that block, and the first after it."""
+        return int(self.starts[number]), int(self.starts[number + 1])
+
     def spans(self) -> list[tuple[Block, slice]]:
         """Each block with its place among all positions."""
         edges = self.starts.tolist()

@@ -11,7 +11,8 @@ from scipy.sparse import csc_array, csr_array
 
 from flowtrack.arrays import Floats, Ints, uniform
 from flowtrack.graph import Graph
-from flowtrack.problem.blocks import Columns, RowBlock
+from flowtrack.problem.blocks import Columns, RowBlock, Scope
+from flowtrack.problem.layout import Family
 from flowtrack.problem.names import Block, Names
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.vector import TOLERANCE, SparseVector
@@ -77,10 +78,13 @@ class FlowNetwork:
 
     def violation(self, x: SparseVector, *, relax: bool = False) -> str | None:
         """The first bound, row or integrality that `x` breaks, in words; None if it is feasible."""
-        node, edge, entry, exit = parts = self.split(x)
-        for block, part in zip(self.blocks, parts, strict=True):
+        for block, part in zip(self.blocks, self.split(x), strict=True):
             if found := block.violation(part, relax=relax):
                 return found
+        return self._imbalance(x, None)
+
+    def _imbalance(self, x: SparseVector, scope: Scope | None) -> str | None:
+        node, edge, entry, exit = self.split(x)
         tail, head = self.graph.endpoints(edge.index)
         excess = np.empty(self.graph.n_nodes)
         for side, ends, gate, gates in (
@@ -91,12 +95,17 @@ class FlowNetwork:
             excess[node.index] = -node.value
             np.add.at(excess, ends, edge.value)
             np.add.at(excess, gates[gate.index], gate.value)
-            if max(excess.max(initial=0.0), -excess.min(initial=0.0)) > TOLERANCE:
-                broken = int((np.abs(excess) > TOLERANCE).argmax())
-                name, amount = self.node.describe(broken), excess[broken]
+            if max(excess.max(initial=0.0), -excess.min(initial=0.0)) <= TOLERANCE:
+                continue
+            broken = np.flatnonzero(np.abs(excess) > TOLERANCE)
+            if (broken := broken if scope is None else broken[scope(self.node, broken)]).size:
+                name, amount = self.node.describe(int(broken[0])), excess[broken[0]]
                 return f"the flow {side} {name} differs from its value by {amount:.9g}"
         count = entry.value.sum()
-        if not self.min_tracks - TOLERANCE <= count <= self.max_tracks + TOLERANCE:
+        if (
+            scope is None
+            and not self.min_tracks - TOLERANCE <= count <= self.max_tracks + TOLERANCE
+        ):
             return f"there are {count:.9g} tracks, not {self.min_tracks:g} to {self.max_tracks:g}"
         return None
 
@@ -110,7 +119,7 @@ class FlowNetwork:
         """The inflow rows above the outflow rows, for all columns or for some, ascending."""
         n, starts = self.graph.n_nodes, self.columns.starts
         chosen = np.arange(self.n_columns) if columns is None else np.asarray(columns)
-        parts = np.split(chosen, chosen.searchsorted(starts[1:4]))
+        parts = np.split(chosen, chosen.searchsorted(starts[1:-1]))
         nodes, edges, entries, exits = (p - s for p, s in zip(parts, starts, strict=False))
         tail, head = self.graph.endpoints(edges)
         paired = 2 * (len(nodes) + len(edges))
@@ -154,7 +163,7 @@ class FlowNetwork:
         return LinearProgram._from_blocks(self.blocks, rows, self.offset)
 
     def _count_matrix(self) -> csr_array:
-        entries = np.arange(*self.columns.starts[2:4])
+        entries = np.arange(*self.columns.span(Family.ENTRY))
         row = (np.ones(len(entries)), entries, [0, len(entries)])
         return csr_array(row, shape=(1, self.n_columns))
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from flowtrack.errors import UnsupportedModelError
-from flowtrack.graph import Graph
 from flowtrack.limits import require_memory
-from flowtrack.problem.blocks import Columns, RowBlock
+from flowtrack.problem.blocks import Columns, RowBlock, Scope
 from flowtrack.problem.edge_form import EdgeForm
+from flowtrack.problem.layout import Family, Layer, blocks_of
 from flowtrack.problem.names import Names
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.program import LinearProgram
@@ -21,27 +21,13 @@ from flowtrack.problem.vector import SparseVector
 _BYTES_PER_COLUMN = 200  # the peak while the matrix is assembled
 
 
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """One flow: its graph, and where its node, edge, entry and exit blocks begin.
-
-    `conservation` is the name of the term that conserves it, if one does. With `edges_only`, the
-    program has no node variables for it.
-    """
-
-    name: str
-    graph: Graph
-    first_block: int
-    conservation: str | None = None
-    edges_only: bool = False
-
-
 class Problem:
     """Everything that a solver could need, with the network structure still in plain sight.
 
     Attributes:
         blocks: The families of variables, with costs and bounds.
         layers: The flows among them.
+        n_flow_blocks: How many blocks belong to the layers. The others are terms' own variables.
         bounds: Rows on single variables. They are already part of the blocks' bounds.
         side_rows: All other rows, except conservation.
     """
@@ -58,7 +44,7 @@ class Problem:
         self.bounds, self.side_rows = tuple(bounds), tuple(side_rows)
         self.offset = offset
         self.columns = Names(self.blocks)
-        self.n_columns = len(self.columns)
+        self.n_columns, self.n_flow_blocks = len(self.columns), blocks_of(len(self.layers))
 
     def first_column(self, layer: Layer) -> int:
         return int(self.columns.starts[layer.first_block])
@@ -70,7 +56,7 @@ class Problem:
         for layer in self.layers:
             if layer.conservation is not None:
                 counts = [rows for rows in self.side_rows if self.counted_gate(rows, layer)]
-                node, edge, entry, exit = self.blocks[layer.first_block : layer.first_block + 4]
+                node, edge, entry, exit = self.blocks[layer.blocks]
                 least = max([0.0, *(float(rows.lower[0]) for rows in counts)])
                 most = min([np.inf, *(float(rows.upper[0]) for rows in counts)])
                 networks[layer] = FlowNetwork(layer.graph, node, edge, entry, exit, least, most)
@@ -80,10 +66,10 @@ class Problem:
         """The gate (entry or exit) whose whole sum `rows` bounds by whole numbers, if any."""
         if rows.size != 1 or any(b != np.rint(b) for b in (rows.lower[0], rows.upper[0])):
             return None
-        starts, matrix = self.columns.starts[layer.first_block + 2 :], rows.matrix
-        for gate, start, stop in zip(("entry", "exit"), starts, starts[1:], strict=False):
-            if np.array_equal(matrix.indices, np.arange(start, stop)) and (matrix.data == 1).all():
-                return gate
+        for gate in (Family.ENTRY, Family.EXIT):
+            columns = np.arange(*self.columns.span(layer.block(gate)))
+            if np.array_equal(rows.matrix.indices, columns) and (rows.matrix.data == 1).all():
+                return gate.name.lower()
         return None
 
     @cached_property
@@ -103,7 +89,7 @@ class Problem:
             return f"side rows from {', '.join(terms)}"
         if len(self.layers) != 1:
             return f"the flow layers {', '.join(repr(layer.name) for layer in self.layers)}"
-        if extra := [repr(block.name) for block in self.blocks[4:] if block.size]:
+        if extra := [repr(block.name) for block in self.blocks[self.n_flow_blocks :] if block.size]:
             return f"the variables {', '.join(extra)}"
         return None if self.networks else "no term that conserves the flow"
 
@@ -166,17 +152,22 @@ class Problem:
         parts = zip(self.blocks, self.split(x), strict=True)
         return sum(block.objective(part) for block, part in parts) + self.offset
 
-    def violation(self, x: SparseVector, *, relax: bool = False) -> str | None:
-        """The first bound, row or integrality that `x` breaks, in words; None if it is feasible."""
+    def violation(
+        self, x: SparseVector, *, relax: bool = False, scope: Scope | None = None
+    ) -> str | None:
+        """The first bound, row or integrality that `x` breaks, in words; None if it is feasible.
+
+        With a `scope`, only the variables and rows that it admits are checked.
+        """
         for block, part in zip(self.blocks, self.split(x), strict=True):
-            if found := block.violation(part, relax=relax):
+            if found := block.violation(part, relax=relax, scope=scope):
                 return found
         for rows in self.side_rows:
-            if found := rows.violation(x):
+            if found := rows.violation(x, scope=scope):
                 return found
         for layer, network in self.networks.items():
             start = self.first_column(layer)
-            if found := network.violation(x.part(start, start + network.n_columns), relax=relax):
+            if found := network._imbalance(x.part(start, start + network.n_columns), scope):
                 return found
         return None
 

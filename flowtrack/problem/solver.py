@@ -1,16 +1,18 @@
 """What a solver is, and how one is found by name."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from inspect import signature
-from typing import Any, Protocol
+from typing import Any, Protocol, Self, TypedDict
 
+from flowtrack.clock import Deadline
 from flowtrack.errors import InputError
-from flowtrack.parameters import check_values, parameter
+from flowtrack.parameters import check_values, document, parameter
 from flowtrack.plugins import load_plugin, plugin_names
 from flowtrack.problem.result import Result
 
 
+@document
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The options that every solver is given. None leaves the choice to the solver."""
@@ -20,11 +22,27 @@ class Options:
     threads: int | None = parameter(None, "the most threads to use", minimum=1)
     verbose: bool = parameter(False, "show the solver's own log, on standard error")
     relax: bool = parameter(False, "let integer variables be fractional")
-    native: Mapping[str, Any] = field(default_factory=dict)
-    """Options in the backend's own words, passed through."""
+    native: Mapping[str, Any] = field(
+        default_factory=dict, metadata={"help": "options in the backend's own words"}
+    )
 
     def __post_init__(self) -> None:
         check_values(self)
+
+    def until(self, deadline: Deadline) -> Self:
+        """These options, with the time that is left as their limit."""
+        return self if self.time_limit is None else replace(self, time_limit=deadline.limit())
+
+
+class SolveOptions(TypedDict, total=False):
+    """The fields of `Options`, as keyword arguments."""
+
+    time_limit: float | None
+    gap: float | None
+    threads: int | None
+    verbose: bool
+    relax: bool
+    native: Mapping[str, Any]
 
 
 class Solver(Protocol):

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import Unpack
 
+from flowtrack.clock import Deadline
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.parameters import check_names
 from flowtrack.problem.duals import from_network_duals
@@ -11,14 +12,16 @@ from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.result import Result, Status
-from flowtrack.problem.solver import Options, Solver, get_solver
+from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver
 from flowtrack.problem.vector import SparseVector
 from flowtrack.problem.verification import AnyProblem, verified
 
 _DEFAULTS = Options()
 
 
-def solve(problem: AnyProblem, solver: str | Solver = "auto", **options: Any) -> Result:
+def solve(
+    problem: AnyProblem, solver: str | Solver = "auto", **options: Unpack[SolveOptions]
+) -> Result:
     """Solve a Problem, a FlowNetwork or a LinearProgram, and verify the result.
 
     The options are the fields of `Options`. The duals of a Problem follow `problem.program.rows`.
@@ -30,12 +33,12 @@ def solve(problem: AnyProblem, solver: str | Solver = "auto", **options: Any) ->
     check_names(Options, options)
     settings = Options(**options) if options else _DEFAULTS
     backend = get_solver(solver)
-    started = perf_counter()
+    started, deadline = perf_counter(), Deadline(settings.time_limit)
     form = _form_for(backend, problem, settings.relax)
     if reason := form.contradiction():
         result = Result(Status.INFEASIBLE, notes=(reason,))
     else:
-        result = backend.solve(form, _less(settings, perf_counter() - started))
+        result = backend.solve(form, settings.until(deadline))
     result = verified(form, replace(result, solver=result.solver or backend.name), settings)
     if isinstance(problem, Problem) and isinstance(result.x, SparseVector):
         if isinstance(form, LinearProgram):
@@ -65,10 +68,3 @@ def _form_for(solver: Solver, problem: AnyProblem, relax: bool) -> AnyProblem:
         else:
             raise UnsupportedModelError(f"{solver.name} cannot take a {type(form).__name__}")
     return form.relaxed() if relax and isinstance(form, LinearProgram) else form
-
-
-def _less(options: Options, seconds: float) -> Options:
-    """`options` with the time that is left."""
-    if options.time_limit is None:
-        return options
-    return replace(options, time_limit=max(options.time_limit - seconds, 0.0))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Array, Floats, Ints
+from flowtrack.arrays import Array, Bools, Floats, Ints
 
 TOLERANCE = 1e-5
 """How far a value may be from its bound, or from a whole number. Solvers work to 1e-6 or less."""
@@ -44,6 +44,10 @@ class SparseVector:
         first, last = self.index.searchsorted((start, stop))
         index = self.index[first:last]
         return SparseVector(stop - start, index - start if start else index, self.value[first:last])
+
+    def where(self, kept: Bools) -> SparseVector:
+        """This vector with 0 in place of each of its `value`s that is not `kept`."""
+        return SparseVector(self.size, self.index[kept], self.value[kept])
 
     def at(self, positions: Ints) -> Floats:
         if not self.index.size:

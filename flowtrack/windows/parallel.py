@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowtrack.pieces.cut import Cut, Known
+from flowtrack.pieces.decisions import Decisions
+from flowtrack.pieces.plan import Plan
+from flowtrack.pieces.runner import Runner, Unsolved
+from flowtrack.pieces.spanning import require_unbroken
 from flowtrack.problem import SparseVector
-from flowtrack.windows.cut import Cut, Known
-from flowtrack.windows.decisions import Decisions
-from flowtrack.windows.plan import Plan
-from flowtrack.windows.runner import Runner, Unsolved
-from flowtrack.windows.spanning import require_unbroken
-from flowtrack.windows.timeline import Timeline
+from flowtrack.problem.timeline import Timeline
 from flowtrack.words import counted
 
 

@@ -1,26 +1,29 @@
 """The public face of windows."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Unpack
 
 from flowtrack.errors import InputError, SolverError, TooLargeError, UnsupportedModelError
 from flowtrack.executors import ExecutorLike, as_executor
-from flowtrack.io.paths import PathLike
+from flowtrack.io import Source
+from flowtrack.io.files.paths import PathLike
 from flowtrack.model import Formulation, Model, Pipeline, Solution
-from flowtrack.parameters import check_values, parameter
-from flowtrack.problem import Result, Solver, SparseVector
+from flowtrack.parameters import check_values, document, parameter
+from flowtrack.pieces.plan import Plan
+from flowtrack.pieces.runner import Runner, Unsolved
+from flowtrack.pieces.spanning import exhausted_terms
+from flowtrack.problem import Result, SolveOptions, Solver, SparseVector
+from flowtrack.problem.timeline import Timeline
+from flowtrack.streaming import TrackStream
 from flowtrack.windows.parallel import solve_in_parallel
-from flowtrack.windows.plan import Plan
-from flowtrack.windows.runner import Runner, Unsolved
 from flowtrack.windows.sequential import solve_in_order
-from flowtrack.windows.spanning import exhausted_terms
-from flowtrack.windows.stream import TrackStream
-from flowtrack.windows.timeline import Timeline
 
 _OVERLAP, _LOOKAHEAD = 10, 30
 
 
+@document
 @dataclass(frozen=True)
 class Windows:
     """Solves a sequence in overlapping windows, which is quicker, and close to the optimum.
@@ -48,12 +51,12 @@ class Windows:
     def solve(
         self,
         formulation: Formulation,
-        data: Any,
+        data: Source,
         solver: str | Solver = "auto",
         *,
         executor: ExecutorLike | None = None,
         checkpoint: PathLike | None = None,
-        **options: Any,
+        **options: Unpack[SolveOptions],
     ) -> Solution:
         """Build the whole model, solve it window by window, and verify the result as a whole.
 
@@ -70,7 +73,7 @@ class Windows:
         if pool is not None and self.pin:
             raise InputError("Windows: pin is for windows in order; parallel ones share no past")
         try:
-            model = formulation.build(data)
+            model = formulation.build(data).for_solver(solver)
         except TooLargeError as error:
             advice = "only a stream (Windows.stream, --stream) does not build the whole model"
             raise TooLargeError(f"{error}; of the ways to use windows, {advice}") from error
@@ -106,12 +109,12 @@ class Windows:
     def stream(
         self,
         formulation: Formulation,
-        data: Any,
+        data: Source | Iterable[Source],
         solver: str | Solver = "auto",
         *,
         margin: int | None = None,
         checkpoint: PathLike | None = None,
-        **options: Any,
+        **options: Unpack[SolveOptions],
     ) -> TrackStream:
         """Track frames as they come, in memory that does not grow with their number.
 

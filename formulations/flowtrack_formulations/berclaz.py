@@ -1,8 +1,8 @@
 """Berclaz, Fleuret, Türetken and Fua (2011): disjoint paths through an occupancy grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Berclaz(ft.Formulation):
         None, "for detections: least x, least y, greatest x, greatest y (around them all)"
     )
 
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        return 30 * (
+            isinstance(task.data, ft.OccupancyMap)
+            or ("cell_size" in task.settings and not isinstance(task.data, Mapping))
+        )
+
     def terms(self) -> Iterator[ft.Term]:
         yield ft.LogOdds()
         yield ft.EntryCost(self.entry_cost)
@@ -48,7 +55,7 @@ class Berclaz(ft.Formulation):
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks)
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         if isinstance(data, ft.Graph):
             warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             return self
@@ -56,7 +63,7 @@ class Berclaz(ft.Formulation):
         open_names = (n for n in ("radius", "access", "max_tracks") if getattr(self, n) is None)
         return self.replace(**{name: defaults.get(name) for name in open_names})
 
-    def graph(self, data: Any) -> ft.Graph:
+    def graph(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
             return data
         settings, occupancy = self.adapted(data), self._occupancy(data)
@@ -66,14 +73,14 @@ class Berclaz(ft.Formulation):
             return graph
         return graph.subgraph(self._near(occupancy.probabilities >= self.prune).reshape(-1))
 
-    def check_stream(self, data: Any) -> None:
+    def check_stream(self, data: ft.Data) -> None:
         if isinstance(data, ft.Detections) and self.cell_size is not None and self.bounds is None:
             raise ft.UnsupportedModelError(
                 "Berclaz needs its bounds set for a stream of detections: the grid cannot grow "
                 "with the frames that come"
             )
 
-    def _occupancy(self, data: Any) -> ft.OccupancyMap:
+    def _occupancy(self, data: ft.Data) -> ft.OccupancyMap:
         if isinstance(data, ft.OccupancyMap):
             if self.bounds is not None or self.cell_size not in (None, data.grid.cell_size):
                 raise ft.InputError(

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -46,9 +46,13 @@ class MinCostFlow(ft.Formulation):
     )
     max_gap: int = parameter(5, "the most frames from one end of a link to the other", minimum=1)
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
-    scores: ScoreScale = parameter("auto", "how scores become probabilities")  # noqa: RUF009
+    scores: ScoreScale = parameter("auto", "how scores become probabilities")
     interpolate: bool = parameter(True, "fill the frames that links skip")
     given_costs: bool | None = parameter(None, "use the input graph's costs (if it has any)")
+
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        return 10 * isinstance(task.data, ft.Detections | ft.Graph)
 
     def terms(self) -> Iterator[ft.Term]:
         if self.given_costs:
@@ -67,7 +71,7 @@ class MinCostFlow(ft.Formulation):
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks)
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         if isinstance(data, ft.Graph):
             warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             if self.given_costs is not None or not ("cost" in data.nodes or "cost" in data.edges):
@@ -85,14 +89,16 @@ class MinCostFlow(ft.Formulation):
             max_distance=self.max_distance or (None if by_overlap else _likely_reach(data)),
         )
 
-    def graph(self, data: Any) -> ft.Graph:
+    def graph(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
             return self._priced(data) if self.given_costs else data
         reach = self.adapted(data).max_distance
+        assert isinstance(data, ft.Detections)
         nodes = detection_nodes(data)
         nodes["probability"] = probabilities(nodes, self.scores)
         frame, points = nodes["frame"], data.points[nodes["row"]]
         if reach is None:
+            assert data.boxes is not None
             boxes = data.boxes[nodes["row"]]
             tail, head, iou = overlapping_links(frame, boxes, self.min_iou, max_gap=self.max_gap)
             edges = {"tail": tail, "head": head, "iou": iou}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack.clock import Deadline
 from flowtrack.graph import Adjacency
 from flowtrack.jit import kernel
-from flowtrack_solvers._library import Clock
 
 UNREACHED = np.iinfo(np.int64).max
 _SCANS_BETWEEN_LOOKS = 200_000  # at the clock, and for Ctrl-C
@@ -53,7 +53,7 @@ class Residual:
         self._room = np.concatenate([room, np.zeros_like(room)])
         self.flow = self._room[len(room) :]
 
-    def shortest_paths(self, roots: Bools, clock: Clock) -> tuple[Ints, Ints]:
+    def shortest_paths(self, roots: Bools, deadline: Deadline) -> tuple[Ints, Ints]:
         """Each vertex's distance from the nearest root, and the last arc on the way, by SPFA.
 
         The queue starts with all vertices in time order, so its first round settles every path
@@ -62,7 +62,7 @@ class Residual:
         distance, parent = np.where(roots, 0, UNREACHED), np.full(len(roots), -1)
         queue, queued, first, size = self._order.copy(), np.ones_like(roots), 0, len(roots)
         while size:
-            if not clock.left:
+            if not deadline.left:
                 raise TimeoutError
             first, size = _scan(
                 *self._lists, self._cost, self._room, distance, parent, queue, queued, first, size

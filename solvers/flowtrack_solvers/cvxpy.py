@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import flowtrack as ft
+from flowtrack.clock import Deadline
 from flowtrack.errors import needs_extra
 from flowtrack_solvers._library import (
     Adapter,
-    Clock,
     OneSidedRows,
     chosen,
     interruptible,
@@ -94,7 +94,8 @@ class Cvxpy(Adapter):
         self.honours = ("verbose", "native", *named, *("gap",) * (not self.branches))
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, rows, is_mip = Clock(options), OneSidedRows(program), bool(program.integer.any())
+        deadline = Deadline(options.time_limit)
+        rows, is_mip = OneSidedRows(program), bool(program.integer.any())
         x = cp.Variable(program.n_columns, integer=is_mip and (np.flatnonzero(program.integer),))
         at_most = [rows.at_most @ x <= rows.limit] if len(rows.limit) else []
         equal = [rows.equal @ x == rows.value] if len(rows.value) else []
@@ -102,9 +103,9 @@ class Cvxpy(Adapter):
         try:
             with log_on_stderr(options.verbose), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"(?s).*(inaccurate|infeasible or unbounded)")
-                handover = interruptible(lambda: self._call(problem, clock))
+                handover = interruptible(lambda: self._call(problem, options, deadline))
         except (cp.SolverError, ValueError, TypeError) as error:
-            if not clock.left:  # some backends report a limit without a solution as a failure
+            if not deadline.left:  # some backends report a limit without a solution as a failure
                 return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
             raise ft.SolverError(f"{self.name} failed: {error}") from error
 
@@ -120,10 +121,10 @@ class Cvxpy(Adapter):
             return replace(result, duals=-rows.duals(*prices))
         return result
 
-    def _call(self, problem: Any, clock: Clock) -> float:
+    def _call(self, problem: Any, options: ft.Options, deadline: Deadline) -> float:
         """Solve in CVXPY's three steps, and return the seconds until the backend had the model."""
         data, chain, inverse = problem.get_problem_data(self._backend, solver_opts={})
-        handover, options = clock.elapsed, clock.options
+        handover, options = deadline.elapsed, options.until(deadline)
         settings = self._settings(options)
         found = chain.solve_via_data(problem, data, False, options.verbose, settings)
         if self._backend == "SCS" and found["info"]["status_val"] == _SCS_INTERRUPTED:

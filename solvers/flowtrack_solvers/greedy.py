@@ -4,8 +4,8 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
+from flowtrack.clock import Deadline
 from flowtrack_solvers._arcs import Arcs
-from flowtrack_solvers._library import Clock
 
 
 class Greedy:
@@ -21,7 +21,7 @@ class Greedy:
     def solve(self, problem: ft.FlowNetwork, options: ft.Options) -> ft.Result:
         from flowtrack_solvers._paths import Sweep  # imports numba
 
-        clock, arcs = Clock(options), Arcs.of(problem)
+        deadline, arcs = Deadline(options.time_limit), Arcs.of(problem)
         sweep = Sweep(arcs.order, arcs.tail[:-1], arcs.head[:-1])
         flow, count, status = np.zeros(problem.n_columns, dtype=np.int64), 0, ft.Status.FEASIBLE
         reward = 2 * np.abs(arcs.cost).sum() + 1
@@ -30,9 +30,9 @@ class Greedy:
             cost = arcs.cost[of] - reward * (flow[of] < arcs.lower[of])
             return np.where(flow[of] < arcs.upper[of], cost, np.inf)
 
-        cost, handover = price(slice(len(flow))), clock.elapsed
+        cost, handover = price(slice(len(flow))), deadline.elapsed
         while count < arcs.supply:
-            if not clock.left:
+            if not deadline.left:
                 status = (
                     ft.Status.LIMIT_WITH_SOLUTION if count else ft.Status.LIMIT_WITHOUT_SOLUTION
                 )

@@ -9,7 +9,8 @@ import highspy
 import numpy as np
 
 import flowtrack as ft
-from flowtrack_solvers._library import Adapter, Clock, chosen, interruptible, offer
+from flowtrack.clock import Deadline
+from flowtrack_solvers._library import Adapter, chosen, interruptible, offer
 
 _Model = highspy.HighsModelStatus
 _STATUS = {
@@ -44,7 +45,8 @@ class Highs(Adapter):
         self.interior = self._backend == "ipm"  # if native options turn the crossover off
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, highs, is_mip = Clock(options), highspy.Highs(), bool(program.integer.any())
+        deadline = Deadline(options.time_limit)
+        highs, is_mip = highspy.Highs(), bool(program.integer.any())
         settings: dict[str, Any] = {
             "output_flag": options.verbose,
             "log_to_console": False,
@@ -58,9 +60,9 @@ class Highs(Adapter):
         if options.time_limit is not None:
             highs.cbMipImprovingSolution.subscribe(_offer_incumbent)
         pass_model(highs, program)
-        handover = clock.elapsed
+        handover = deadline.elapsed
         if options.time_limit is not None:
-            _set(highs, {"time_limit": clock.left})
+            _set(highs, {"time_limit": deadline.left})
         run_until_interrupted(highs)
 
         outcome, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()

@@ -7,7 +7,8 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
-from flowtrack.jit import kernel, running_time
+from flowtrack.clock import Deadline
+from flowtrack.jit import kernel
 from flowtrack.limits import require_memory
 
 _BYTES_PER_COLUMN = 200
@@ -40,7 +41,7 @@ class Hungarian:
     honours = ("time_limit", "gap", "threads")  # it is exact on one thread, which meets any limit
 
     def solve(self, problem: ft.FlowNetwork, options: ft.Options) -> ft.Result:
-        deadline = running_time() + (np.inf if options.time_limit is None else options.time_limit)
+        deadline = Deadline(options.time_limit)
         _require_assignment(problem)
         matrix, n = _augmented(problem), problem.graph.n_nodes
         # In the order of time, a free column is always near, and searches stay short.
@@ -48,7 +49,7 @@ class Hungarian:
         chosen, owner, via = np.full((3, 2 * n), -1)
         price, distance = np.zeros(2 * n), np.full(2 * n, np.inf)
         for first in range(0, 2 * n, _ROWS_PER_LOOK_AT_THE_CLOCK):
-            if running_time() >= deadline:
+            if not deadline.left:
                 return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
             rows = order[first : first + _ROWS_PER_LOOK_AT_THE_CLOCK]
             if not _assign(matrix, rows, chosen, owner, price, distance, via):

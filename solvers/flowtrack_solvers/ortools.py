@@ -11,9 +11,10 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats
+from flowtrack.clock import Deadline
 from flowtrack.errors import needs_extra
 from flowtrack_solvers._arcs import Arcs
-from flowtrack_solvers._library import Adapter, Clock, chosen, interruptible, warm_up, within_limit
+from flowtrack_solvers._library import Adapter, chosen, interruptible, warm_up, within_limit
 from flowtrack_solvers._library.bounds import implied_bounds
 
 with needs_extra("solvers"):
@@ -106,9 +107,9 @@ class _MinCostFlow:
     honours = ("time_limit", "gap", "threads")  # it is exact on one thread
 
     def solve(self, problem: ft.FlowNetwork, options: ft.Options) -> ft.Result:
-        clock, arcs = Clock(options), Arcs.of(problem)
-        listing = clock.elapsed
-        result = within_limit(_min_cost_flow, arcs, clock.options, problem.n_columns)
+        deadline, arcs = Deadline(options.time_limit), Arcs.of(problem)
+        listing = deadline.elapsed
+        result = within_limit(_min_cost_flow, arcs, options.until(deadline), problem.n_columns)
         if result.status is ft.Status.OPTIMAL and arcs.has_endless_gain():
             result = replace(result, status=ft.Status.UNBOUNDED)
         bound = None if result.bound is None else result.bound + problem.offset
@@ -119,7 +120,7 @@ class _MinCostFlow:
 
 
 def _min_cost_flow(arcs: Arcs, options: ft.Options) -> ft.Result:
-    clock, excess, room = Clock(options), arcs.excess(), arcs.upper - arcs.lower
+    deadline, excess, room = Deadline(options.time_limit), arcs.excess(), arcs.upper - arcs.lower
     # Its prices reach a few times the largest cost times the number of vertices, in 64 bits.
     largest_scale = 2.0**58 / (arcs.n_vertices * max(float(np.abs(arcs.cost).max()), 1e-200))
     outcome = SimpleMinCostFlow.BAD_COST_RANGE
@@ -128,7 +129,7 @@ def _min_cost_flow(arcs: Arcs, options: ft.Options) -> ft.Result:
         solver, ends = SimpleMinCostFlow(), (arcs.tail.astype(np.int32), arcs.head.astype(np.int32))
         numbers = solver.add_arcs_with_capacity_and_unit_cost(*ends, room, cost)
         solver.set_nodes_supplies(np.flatnonzero(excess).astype(np.int32), excess[excess != 0])
-        handover = clock.elapsed
+        handover = deadline.elapsed
         outcome, largest_scale = interruptible(solver.solve), scale / 16
     if outcome not in _FLOW_STATUS:
         raise ft.SolverError(f"ortools:min-cost-flow failed: {outcome.name}")
@@ -150,20 +151,21 @@ class _MathOpt(Adapter):
         self.branches, self.interior = backend in ("scip", "cp-sat"), backend == "pdlp"
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, model, interrupter = Clock(options), _model(program), PySolveInterrupter()
+        deadline = Deadline(options.time_limit)
+        model, interrupter = _model(program), PySolveInterrupter()
         call = partial(
             math_opt.solve,
             model,
             _MATH_OPT[self._backend][0],
             parameters_pb2.SolverInitializerProto(),
-            self._parameters(clock.options),
+            self._parameters(options.until(deadline)),
             model_parameters_pb2.ModelSolveParametersProto(),
             _print_log if options.verbose else None,
             callback_pb2.CallbackRegistrationProto(),
             None,
             None if self._backend == "scip" else interrupter,  # with one, SCIP prints errors
         )
-        handover = clock.elapsed
+        handover = deadline.elapsed
         try:
             found = interruptible(call, interrupter.interrupt)
         except Exception as error:  # its error class is not exported
@@ -247,12 +249,14 @@ class _CpSat(_MathOpt):
         return super().solve(problem, options)
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, boxed = Clock(options), implied_bounds(program)
+        deadline, boxed = Deadline(options.time_limit), implied_bounds(program)
         if (boxed.lower > boxed.upper).any():
             return ft.Result(ft.Status.INFEASIBLE)
         if np.isfinite(boxed.lower).all() and np.isfinite(boxed.upper).all():
-            return super()._run(boxed, clock.options)
-        relaxed = _MathOpt("glop")._run(program.relaxed(), replace(clock.options, native={}))
+            return super()._run(boxed, options.until(deadline))
+        relaxed = _MathOpt("glop")._run(
+            program.relaxed(), replace(options.until(deadline), native={})
+        )
         if relaxed.status is not ft.Status.OPTIMAL:
             return relaxed
         centre = np.rint(np.asarray(relaxed.x))
@@ -261,7 +265,7 @@ class _CpSat(_MathOpt):
         note = (
             f"unbounded variables were kept within {_CP_SAT_RANGE:,.0f} of the relaxation's optimum"
         )
-        return replace(super()._run(boxed, clock.options), notes=(note,))
+        return replace(super()._run(boxed, options.until(deadline)), notes=(note,))
 
 
 def _model(program: ft.LinearProgram) -> Any:

@@ -15,10 +15,10 @@ from scipy.sparse import csr_array
 
 import flowtrack as ft
 from flowtrack.arrays import Floats
+from flowtrack.clock import Deadline
 from flowtrack.errors import needs_extra
 from flowtrack_solvers._library import (
     Adapter,
-    Clock,
     OneSidedRows,
     chosen,
     interruptible,
@@ -75,13 +75,14 @@ class Pulp(Adapter):
         self.honours = ("native", *(name for name, word in _KEYWORDS.items() if word in keywords))
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, rows, is_mip = Clock(options), OneSidedRows(program), bool(program.integer.any())
+        deadline = Deadline(options.time_limit)
+        rows, is_mip = OneSidedRows(program), bool(program.integer.any())
         with _quiet_about_version_4(), TemporaryDirectory(prefix="flowtrack-") as folder:
             problem, x = _problem(program, rows)
-            handover, log = clock.elapsed, Path(folder, "log")
-            if not clock.left:
+            handover, log = deadline.elapsed, Path(folder, "log")
+            if not deadline.left:
                 return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION, handover_seconds=handover)
-            solver = self._solver(clock.options, is_mip, log)
+            solver = self._solver(options.until(deadline), is_mip, log)
             try:
                 with log_on_stderr(options.verbose):
                     outcome = interruptible(lambda: problem.solve(solver))
@@ -92,12 +93,12 @@ class Pulp(Adapter):
             if status is ft.Status.OPTIMAL and not is_mip:
                 duals = _duals(problem, rows)
 
-        if status is ft.Status.INFEASIBLE_OR_UNBOUNDED and not clock.left:
+        if status is ft.Status.INFEASIBLE_OR_UNBOUNDED and not deadline.left:
             status = ft.Status.LIMIT_WITHOUT_SOLUTION  # CBC's word for a presolve cut short
         if self._backend not in _CBC:
             # At a limit, GLPK and GUROBI_CMD say "Optimal"; Gurobi and SCIP say "Not Solved" even
             # with a solution. Verification decides whether the values are one.
-            late = status is ft.Status.OPTIMAL and not clock.left
+            late = status is ft.Status.OPTIMAL and not deadline.left
             stopped = status is ft.Status.LIMIT_WITHOUT_SOLUTION
             if late or (stopped and any(variable.varValue is not None for variable in x)):
                 status = ft.Status.LIMIT_WITH_SOLUTION

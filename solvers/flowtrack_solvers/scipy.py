@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import flowtrack as ft
+from flowtrack.clock import Deadline
 from flowtrack_solvers._library import (
     Adapter,
-    Clock,
     OneSidedRows,
     chosen,
     interruptible,
@@ -44,16 +44,16 @@ class Scipy(Adapter):
         self.relaxes_first = self._backend != "milp"
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock, native = Clock(options), dict(options.native)
+        deadline, native = Deadline(options.time_limit), dict(options.native)
         method, is_mip = native.pop("method", "highs"), bool(program.integer.any())
         settings: dict[str, Any] = {"disp": options.verbose, "mip_rel_gap": options.gap or 0.0}
         rows = None if is_mip or self._backend == "milp" else OneSidedRows(program)
         call = _milp(program) if rows is None else _linprog(program, rows, method)
         if rows is not None:
             native.pop("node_limit", None)  # an option of milp, for the step after this one
-        handover = clock.elapsed
+        handover = deadline.elapsed
         if options.time_limit is not None:
-            settings["time_limit"] = clock.left
+            settings["time_limit"] = deadline.left
         try:
             with log_on_stderr(options.verbose):
                 found = interruptible(partial(call, options=settings | native))

@@ -6,8 +6,8 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats
+from flowtrack.clock import Deadline
 from flowtrack_solvers._arcs import Arcs
-from flowtrack_solvers._library import Clock
 
 
 class Spfa:
@@ -24,21 +24,21 @@ class Spfa:
     def solve(self, problem: ft.FlowNetwork, options: ft.Options) -> ft.Result:
         from flowtrack_solvers._paths import Residual  # imports numba
 
-        clock, arcs = Clock(options), Arcs.of(problem)
+        deadline, arcs = Deadline(options.time_limit), Arcs.of(problem)
         size = np.abs(arcs.cost)
         longest_path = min(size.sum(), size.max() * arcs.n_vertices)
         cost, scale = arcs.whole_costs(2.0**61 / max(float(longest_path), 1e-200))
         residual = Residual(arcs.order, arcs.tail, arcs.head, cost, arcs.upper - arcs.lower)
-        result = ft.Result(ft.Status.OPTIMAL, handover_seconds=clock.elapsed)
+        result = ft.Result(ft.Status.OPTIMAL, handover_seconds=deadline.elapsed)
         excess = arcs.excess()
         try:
             while excess.any():
-                if not residual.augment(*residual.shortest_paths(excess > 0, clock), excess):
+                if not residual.augment(*residual.shortest_paths(excess > 0, deadline), excess):
                     return replace(result, status=ft.Status.INFEASIBLE)
             if arcs.has_endless_gain():
                 return replace(result, status=ft.Status.UNBOUNDED)
             residual.flow[-1] += arcs.any_number_of_tracks  # one more track is always on offer
-            potential, _ = residual.shortest_paths(np.ones(arcs.n_vertices, dtype=bool), clock)
+            potential, _ = residual.shortest_paths(np.ones(arcs.n_vertices, dtype=bool), deadline)
             result = replace(result, duals=_duals((potential - potential[arcs.sink]) / scale))
         except TimeoutError:
             if not residual.flow.any():

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import flowtrack as ft
 from flowtrack.cli import main
+from flowtrack.motion import smooth
 from flowtrack_formulations import Tracklets
-from flowtrack_formulations.tracklets.kalman import smooth
 from flowtrack_formulations.tracklets.rivals import rivalry
 
 RATE = 20

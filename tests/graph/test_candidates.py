@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from flowtrack.data import Detections
 from flowtrack.errors import FlowtrackError, InputError
-from flowtrack.graph.candidates import box_iou, candidate_links, overlapping_links
+from flowtrack.geometry import box_iou
+from flowtrack.graph.candidates import candidate_links, overlapping_links
 from flowtrack.graph.nodes import detection_nodes, nearest_distances
 
 seeds = st.integers(0, 10**6)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from flowtrack.data import Grid, Tracks
 from flowtrack.errors import FlowtrackError, InputError
 from flowtrack.io import read, read_tracks, write
-from flowtrack.io.scan import scan_frame
+from flowtrack.io.ksp.scan import scan_frame
 
 MAP = np.array([[[0.1, 0.9, 4e-6], [0, 1, 0.25]], [[0.5, 0, 0], [0, 0, 1]]])
 COMMANDS = {

@@ -200,7 +200,7 @@ def test_a_table_read_in_pieces_equals_the_whole(load, monkeypatch, label):
     rows = [f"{i},{i / 4 if i > 30 else i},1,{label if i % 40 > 25 else i}\n" for i in range(90)]
     text = "frame,x,y,label\n" + "".join(rows)
     whole = load(text)
-    monkeypatch.setattr("flowtrack.io.table._PIECE", 50)
+    monkeypatch.setattr("flowtrack.io.tables.parsing._PIECE", 50)
     assert len(whole) == 90
     np.testing.assert_equal(vars(load(text)), vars(whole))
     with pytest.raises(InputError, match=f"line {text.count(chr(10)) + 1}: column 'x'"):

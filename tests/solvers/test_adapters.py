@@ -171,7 +171,9 @@ def test_a_missing_library_gives_the_install_command(library, monkeypatch):
         monkeypatch.delitem(sys.modules, module)
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.delitem(sys.modules, f"flowtrack_solvers.{library}", raising=False)
-    with pytest.raises(ft.MissingExtraError, match=r"pip install 'flowtrack\[solvers\]'"):
+    with pytest.raises(
+        ft.MissingExtraError, match=rf"flowtrack\[solvers\].*pip install .*'{library}>="
+    ):
         ft.get_solver(library)
 
 

@@ -183,7 +183,7 @@ def test_on_any_graph_windows_agree_with_the_whole_on_what_is_feasible(seed, siz
 
 
 def test_a_wrong_join_is_caught(windowed, monkeypatch):
-    from flowtrack.windows.cut import Cut
+    from flowtrack.pieces.cut import Cut
 
     placed = Cut.placed
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import flowtrack as ft
-from flowtrack.windows import runner
+from flowtrack.pieces import runner
 from flowtrack_formulations import Berclaz, MinCostFlow
 
 DATA = ft.Scene(frames=200, width=9, height=9, people=3, stay=40).detections()

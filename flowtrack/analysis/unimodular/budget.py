@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from flowtrack.jit import running_time
+from flowtrack.clock import Deadline
 
 
 class OutOfTimeError(Exception):
@@ -13,24 +13,16 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Budget:
-    """Compiling does not count, so that a first run gives the same verdict as later ones."""
-
-    seconds: float
+    deadline: Deadline
     tried: list[str] = field(default_factory=list)
-    _start: float = field(default_factory=running_time)
-
-    @property
-    def spent(self) -> float:
-        return running_time() - self._start
 
     def check(self) -> None:
-        if self.spent >= self.seconds:
+        if not self.deadline.left:
             raise OutOfTimeError
 
     def share(self, fraction: float) -> "Budget":
         """A part of the remaining time, with a record of its own."""
-        spent = self.spent
-        return Budget(spent + fraction * (self.seconds - spent), [], self._start)
+        return Budget(self.deadline.share(fraction))
 
     @contextmanager
     def step(self, what: str) -> Iterator[None]:

@@ -16,6 +16,7 @@ from flowtrack.analysis.unimodular.search import search_outwards
 from flowtrack.analysis.unimodular.subsets import MOST_ROWS, sign_subsets
 from flowtrack.analysis.unimodular.verify import determinant, verify_unimodular
 from flowtrack.arrays import Bools, Ints
+from flowtrack.clock import Deadline
 
 _METHODS = (
     ("a two-colouring of the rows", two_colour, False),
@@ -32,7 +33,7 @@ def decide(
     matrix: Sparse, time_limit: float, side_rows: Ints = _NO_ROWS
 ) -> tuple[Certificate | Violation | None, tuple[str, ...]]:
     """Verified evidence, if any was found, and what was tried. `matrix` comes from `as_matrix`."""
-    budget = Budget(time_limit)
+    budget = Budget(Deadline(time_limit))
     evidence: Certificate | Violation | None = None
     wrong = np.flatnonzero(np.abs(matrix.data) != 1)
     budget.tried.append("looking for an entry other than 0 and ±1")

@@ -1,12 +1,12 @@
 """Checks evidence in exact arithmetic. It shares no reasoning with the code that finds it."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from flowtrack.analysis.subjects import Matrix
 from flowtrack.analysis.unimodular.evidence import (
     Certificate,
     NetworkTree,
@@ -18,7 +18,7 @@ from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
 from flowtrack.arrays import Array
 
 
-def verify_unimodular(matrix: Any, evidence: Certificate | Violation) -> bool:
+def verify_unimodular(matrix: Matrix, evidence: Certificate | Violation) -> bool:
     """Whether `evidence` proves that `matrix` is (a certificate) or is not (a violation) totally
     unimodular."""
     matrix = as_matrix(matrix)

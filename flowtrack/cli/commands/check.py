@@ -26,6 +26,7 @@ def command(
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
+    terms: options.Terms = None,
     reading: options.Read = None,
     matrix: _Matrix = False,
     solver: options.SolverName = "auto",
@@ -38,7 +39,7 @@ def command(
     """Say whether the LP is exact, which rows break that, or why there is no solution."""
     from flowtrack.analysis.unimodularity import check_unimodular
     from flowtrack.cli.console import print_json, working
-    from flowtrack.cli.loading import load
+    from flowtrack.cli.loading import Request
     from flowtrack.errors import InputError, SolverError
     from flowtrack.io.matrix import read_matrix
     from flowtrack.problem import Options, Status, get_solver
@@ -48,15 +49,13 @@ def command(
     get_solver(solver)
     subject: Any
     if matrix or ".mtx" in source.suffixes[-2:]:
-        if name or settings or config or reading or validate:
+        if name or settings or config or terms or reading or validate:
             raise InputError(
-                "a matrix takes no --formulation, --set, --config, --read or --validate"
+                "a matrix takes no --formulation, --set, --config, --term, --read or --validate"
             )
         subject = read_matrix(source)
     else:
-        data, formulation = load(
-            source, reading=reading, name=name, settings=settings, config=config
-        )
+        data, formulation = Request(source, reading, name, settings, config, terms).load()
         with working("building"):
             subject = formulation.build(data)
 

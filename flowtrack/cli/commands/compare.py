@@ -37,6 +37,7 @@ def command(
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
+    terms: options.Terms = None,
     reading: options.Read = None,
     time_limit: options.TimeLimit = None,
     gap: options.Gap = None,
@@ -51,9 +52,9 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Solve one model with several solvers, and show what each found and how long it took."""
-    from flowtrack.analysis.compare import compare
     from flowtrack.cli.console import print_json, working
-    from flowtrack.cli.loading import load
+    from flowtrack.cli.loading import Request
+    from flowtrack.comparison.table import compare
     from flowtrack.executors import open_executor
     from flowtrack.plot.comparison import plot_comparison
     from flowtrack.plot.figure import check_figure_format
@@ -64,9 +65,7 @@ def command(
         raise InputError(f"cannot write the table to {output}: end its name in .csv")
     if plot is not None:
         check_figure_format(plot)
-    data, formulation = load(
-        source, reading=reading, name=name, settings=settings, config=config, outputs=[output, plot]
-    )
+    data, formulation = Request(source, reading, name, settings, config, terms).load(output, plot)
     with open_executor(workers, scheduler) as executor, working("comparing"):
         formulation.build(data)  # the first build imports and compiles, so the second is timed
         table = compare(formulation.build(data), solvers, executor=executor, **vars(limits))

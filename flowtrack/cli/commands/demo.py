@@ -22,8 +22,10 @@ def command(
     from flowtrack.cli.console import working
     from flowtrack.cli.loading import check_outputs
     from flowtrack.config import Config
+    from flowtrack.config.names import best_suited
     from flowtrack.errors import InputError, MissingExtraError, SolverError
     from flowtrack.io import write
+    from flowtrack.model import Task
     from flowtrack.plot import plot_tracks
     from flowtrack.simulate import Scene
     from flowtrack.words import counted
@@ -41,7 +43,9 @@ def command(
         f"Simulated {len(truth)} people on {scene.width}×{scene.height} cells over "
         f"{scene.frames} frames, with misses and false alarms."
     )
-    formulation = Config(parameters={"entry_cost": _ENTRY_COST}).make("berclaz")
+    formulation = Config(parameters={"entry_cost": _ENTRY_COST}).make(
+        best_suited(Task(occupancy)) or ""
+    )
     model = formulation.build(occupancy)
     print(f"{formulation!r} has {model.problem.n_columns:,} variables.", flush=True)
     solutions = []

@@ -22,6 +22,7 @@ def command(
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
+    terms: options.Terms = None,
     reading: options.Read = None,
     relax: _Relax = False,
     quiet: options.Quiet = False,
@@ -30,13 +31,11 @@ def command(
     import logging
 
     from flowtrack.cli.console import working
-    from flowtrack.cli.loading import load
+    from flowtrack.cli.loading import Request
     from flowtrack.exporting import check_export_format, export
 
     check_export_format(output)
-    data, formulation = load(
-        source, reading=reading, name=name, settings=settings, config=config, outputs=[output]
-    )
+    data, formulation = Request(source, reading, name, settings, config, terms).load(output)
     with working("building"):
         model = formulation.build(data)
     with working("writing"):

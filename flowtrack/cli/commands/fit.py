@@ -36,6 +36,7 @@ def command(
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
+    terms: options.Terms = None,
     reading: options.Read = None,
     weights: _Weights = None,
     partial: _Partial = False,
@@ -54,11 +55,14 @@ def command(
     import logging
 
     from flowtrack.cli.console import print_json, working
-    from flowtrack.cli.loading import check_outputs, load, pairs
-    from flowtrack.config import formulation_name, write_config
+    from flowtrack.cli.loading import Request, check_outputs, pairs
+    from flowtrack.config.file import config_text
+    from flowtrack.config.names import formulation_name
+    from flowtrack.config.values import parameters_of
     from flowtrack.errors import InputError
     from flowtrack.fitting import fit
     from flowtrack.io import read
+    from flowtrack.io.files.paths import write_text
     from flowtrack.parameters import public_fields
 
     if len(files) % 2:
@@ -66,7 +70,8 @@ def command(
     if output.suffix.lower() != ".toml":
         raise InputError(f"cannot write {output}: a configuration ends in .toml")
     check_outputs([output], inputs=[*files, config])
-    first, start = load(files[0], reading=reading, name=name, settings=settings, config=config)
+    first, start = Request(files[0], reading, name, settings, config, terms).load()
+    config_text(start, output)  # refuses now what it could not write at the end
     data = [first, *(read(path, **pairs(reading, "--read")) for path in files[2::2])]
     with working("fitting"):
         fitted = fit(
@@ -84,9 +89,12 @@ def command(
             solver=solver,
             time_limit=time_limit,
         )
-    write_config(fitted, output)
+    write_text(output, config_text(fitted, output))
     values = {item.name: getattr(fitted, item.name) for item in public_fields(fitted)}
     changed = {key: value for key, value in values.items() if value != getattr(start, key)}
+    for old, new in zip(start.added_terms, fitted.added_terms, strict=True):
+        now, was = parameters_of(new), parameters_of(old)
+        changed |= {f"{new.name}.{key}": now[key] for key in now if now[key] is not was.get(key)}
     if as_json:
         print_json({"formulation": formulation_name(type(fitted)), "weights": changed})
     else:

@@ -3,7 +3,8 @@
 import shutil
 import textwrap
 from collections.abc import Callable
-from dataclasses import MISSING, Field
+from dataclasses import MISSING, Field, is_dataclass
+from functools import partial
 from typing import Any
 
 from flowtrack.cli import options
@@ -11,20 +12,25 @@ from flowtrack.cli.console import print_json
 
 
 def command(as_json: options.Json = False) -> None:
-    """List the formulations with their parameters, and the solvers."""
+    """List the formulations and the terms with their parameters, and the solvers."""
+    from flowtrack.config.names import formulation_class, term_class, term_names
     from flowtrack.plugins import plugin_names
 
-    formulations = {name: _described(_formulation, name) for name in plugin_names("formulation")}
+    formulations, terms = (
+        {name: _described(partial(_with_parameters, find), name) for name in names}
+        for find, names in (
+            (formulation_class, plugin_names("formulation")),
+            (term_class, term_names()),
+        )
+    )
     solvers = {name: _described(_solver, name) for name in plugin_names("solver")}
     if as_json:
-        print_json({"formulations": formulations, "solvers": solvers})
+        print_json({"formulations": formulations, "terms": terms, "solvers": solvers})
         return
     print("Formulations (--formulation NAME, --set KEY=VALUE)")
-    for name, found in formulations.items():
-        print()
-        _print_columns({name: _summary(found)}, indent=2)
-        parameters = found.get("parameters", {}).items()
-        _print_columns({_setting(key, p["default"]): p["help"] for key, p in parameters}, indent=4)
+    _print_classes(formulations)
+    print("\nTerms (--term NAME KEY=VALUE)")
+    _print_classes(terms)
     print("\nSolvers (--solver NAME)\n")
     _print_columns({name: _summary(found) for name, found in solvers.items()}, indent=2)
 
@@ -36,14 +42,21 @@ def _described(describe: Callable[[str], dict[str, Any]], name: str) -> dict[str
         return {"installed": False, "summary": str(error)}
 
 
-def _formulation(name: str) -> dict[str, Any]:
-    from flowtrack.config import formulation_class
+def _print_classes(classes: dict[str, dict[str, Any]]) -> None:
+    for name, found in classes.items():
+        print()
+        _print_columns({name: _summary(found)}, indent=2)
+        parameters = found.get("parameters", {}).items()
+        _print_columns({_setting(key, p["default"]): p["help"] for key, p in parameters}, indent=4)
+
+
+def _with_parameters(find: Callable[[str], type], name: str) -> dict[str, Any]:
     from flowtrack.parameters import public_fields
 
-    owner = formulation_class(name)
+    owner = find(name)
     parameters = {
         item.name: {"default": _default(item), "help": item.metadata.get("help", "")}
-        for item in public_fields(owner)
+        for item in (public_fields(owner) if is_dataclass(owner) else ())
     }
     return {"summary": _first_line(owner), "parameters": parameters}
 

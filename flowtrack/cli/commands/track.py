@@ -45,6 +45,7 @@ def command(
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
+    terms: options.Terms = None,
     reading: options.Read = None,
     solver: options.SolverName = "auto",
     time_limit: options.TimeLimit = None,
@@ -66,11 +67,10 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Find the tracks in detections, a map or a graph."""
-    from functools import partial
     from time import perf_counter
 
     from flowtrack.cli.console import working
-    from flowtrack.cli.loading import load
+    from flowtrack.cli.loading import Request
     from flowtrack.cli.outcome import report, require_solution
     from flowtrack.cli.windowing import check_stream, run_stream, streams_alike, windows_for
     from flowtrack.executors import open_executor
@@ -92,15 +92,15 @@ def command(
         check_figure_format(plot)
     if video is not None:
         check_drawing(source, video)
-    loaded = partial(load, source, reading=reading, name=name, settings=settings, config=config)
+    request = Request(source, reading, name, settings, config, terms)
     if windows and (stream or streams_alike(source, output, plot, workers, scheduler, time_limit)):
-        frames, formulation = loaded(outputs=[output], in_parts=True)
+        frames, formulation = request.load_parts(output)
         parts = windows.stream(
             formulation, frames, solver, margin=margin, checkpoint=checkpoint, **vars(limits)
         )
         if run_stream(parts, output, as_json=as_json, asked=stream):
             return
-    data, formulation = loaded(outputs=[output, plot, video])
+    data, formulation = request.load(output, plot, video)
     if output is not None and getattr(formulation, "cell_size", None) is None:
         check_track_format(output, data)
 

@@ -6,17 +6,13 @@ import inspect
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from flowtrack.model.printing.notation import as_text
 from flowtrack.model.printing.page import Line, Page, equation, heading, joined, words
 from flowtrack.model.term import Constraint, Cost, Term
-from flowtrack.parameters import public_fields
+from flowtrack.parameters import HEADING, public_fields
 from flowtrack.problem import Problem
 from flowtrack.words import counted
-
-if TYPE_CHECKING:
-    from flowtrack.model.formulation import Formulation
 
 _LONGEST_VALUE = 70
 _NOTATION = {
@@ -28,26 +24,28 @@ _NOTATION = {
 
 
 def formulation_summary(
-    formulation: Formulation, stages: Mapping[str, Sequence[Term]] | None = None
+    title: str, stages: Mapping[str, Sequence[Term]], notation: Mapping[str, str]
 ) -> Page:
-    lines = words(_stable(repr(formulation)))
-    for stage, terms in (stages or {"": formulation.all_terms()}).items():
+    lines = words(_stable(title))
+    for stage, terms in stages.items():
         lines += _program(terms, None, f"stage {stage}: " if stage else "")
-    return Page((*lines, *_legend(formulation)))
+    return Page((*lines, *_legend(notation)))
 
 
-def model_summary(problem: Problem, terms: Sequence[Term], formulation: Formulation | None) -> Page:
+def model_summary(
+    title: str, problem: Problem, terms: Sequence[Term], notation: Mapping[str, str]
+) -> Page:
     """Counts rows without writing any out, so it is quick on a model of any size."""
     rows = _row_counts(problem)
     totals = sum(rows.values(), Counter[str]())
     sizes = [counted(problem.n_columns, "variable"), *_counts(totals)]
-    lines = words("Model" if formulation is None else f"Model of {_stable(repr(formulation))}")
+    lines = words(_stable(title))
     lines += words(", ".join(sizes) + ("" if problem.obstacle else "; a flow network"))
     lines += [*_program(terms, rows), heading("variables")]
     for block in problem.blocks:
         kind = "integer" if block.integer else "continuous"
         lines += words(f"{block.name}: {block.size:,} {kind}", 1)
-    return Page((*lines, *_legend(formulation)))
+    return Page((*lines, *_legend(notation)))
 
 
 def _program(
@@ -99,7 +97,7 @@ def _own_latex(term: Term) -> str | None:
 
 def _docstring(owner: type) -> str:
     text = inspect.cleandoc(owner.__doc__ or "")
-    if not text or text.startswith(f"{owner.__name__}("):  # the signature that dataclass writes
+    if not text or text.startswith((f"{owner.__name__}(", HEADING)):  # written for it
         return "(the term has no latex and no docstring)"
     return " ".join(text.split("\n\n")[0].split())
 
@@ -149,8 +147,8 @@ def _counts(counts: Counter[str]) -> list[str]:
     return [counted(size, kind) for kind, size in counts.items() if size]
 
 
-def _legend(formulation: Formulation | None) -> Iterator[Line]:
+def _legend(notation: Mapping[str, str]) -> Iterator[Line]:
     yield heading("where")
-    for symbol, meaning in {**_NOTATION, **(formulation.notation if formulation else {})}.items():
+    for symbol, meaning in {**_NOTATION, **notation}.items():
         first, *rest = words(f": {meaning}", 3)
         yield from (joined([equation(symbol), first], 1), *rest)

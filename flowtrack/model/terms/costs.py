@@ -19,8 +19,8 @@ class LogOdds(Cost):
     Real maps hold exact 0 and 1, so p is first clipped to [`clip`, 1 − `clip`].
     """
 
-    weight: float = 1.0
-    attribute: str = "probability"
+    weight: float = parameter(1.0, "the factor of the cost")
+    attribute: str = parameter("probability", "the node attribute that holds p")
     _: KW_ONLY
     clip: float = parameter(1e-6, "the least distance of p from 0 and 1", above=0, maximum=0.5)
     latex = r"-w \sum_i \log\frac{p_i}{1 - p_i}\, m_i"
@@ -34,8 +34,8 @@ class LogOdds(Cost):
 
 @dataclass(frozen=True)
 class _Priced(Cost):
-    weight: float = 1.0
-    attribute: str | None = None
+    weight: float = parameter(1.0, "the factor of the cost")
+    attribute: str | None = parameter(None, "the attribute that the weight multiplies")
 
     def _times(self, used: Expression, table: Mapping[str, Array]) -> Mapping[str, Expression]:
         if self.attribute is None:

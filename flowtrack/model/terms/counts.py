@@ -11,7 +11,7 @@ from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.model.terms.where import Where, nodes_where
-from flowtrack.parameters import parameter
+from flowtrack.parameters import parameter, required
 
 _MOST_EMPTY_FRAMES = 100_000
 
@@ -52,7 +52,7 @@ class ObjectsPerFrame(Constraint):
 class ZoneCapacity(Constraint):
     """In every frame: the sum of the nodes in `zone` ≤ `most`."""
 
-    zone: Where
+    zone: Where = required("the nodes of the zone, as a `Where`")
     most: int = parameter(1, "the most objects in the zone", minimum=0)
     latex = r"\sum_{i \in \mathrm{zone},\, t_i = t} m_i \le \mathrm{most}"
 

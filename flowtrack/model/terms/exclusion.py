@@ -17,7 +17,7 @@ from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.model.terms.where import positions, require_whole
-from flowtrack.parameters import parameter
+from flowtrack.parameters import parameter, required
 
 _BYTES_PER_COEFFICIENT = 60
 
@@ -32,10 +32,12 @@ class MutualExclusion(Constraint):
     nothing.
     """
 
-    sets: Sequence[Sequence[int]] | csr_array
+    sets: Sequence[Sequence[int]] | csr_array = required(
+        "lists of nodes, masks, or a sparse matrix with a row per set"
+    )
     most: int = parameter(1, "the most nodes of a set", minimum=0)
     _: KW_ONLY
-    by: str | None = None
+    by: str | None = parameter(None, "the node attribute whose values the lists hold")
     latex = r"\sum_{i \in S} m_i \le \mathrm{most} \quad (S \in \mathrm{sets})"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:

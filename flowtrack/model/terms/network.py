@@ -2,11 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-from flowtrack.model.expression import Rows
+from flowtrack.arrays import uniform
+from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.parameters import parameter
+
+
+class Balance(Rows):
+    """`side == flow.node`, written out only if it is read. A layer with both sides is a network."""
+
+    def __init__(self, flow: Flow, side: str, edges_only: bool) -> None:
+        self.flow, self.side, self.edges_only = flow, side, edges_only
+        vars(self).update(dict.fromkeys(("lower", "upper"), uniform(0, flow.graph.n_nodes)))
+
+    @cached_property
+    def expression(self) -> Expression:
+        side: Expression = getattr(self.flow, self.side)
+        return side - self.flow.node
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,12 +32,12 @@ class Conservation(Constraint):
     need a matrix. With `edges_only`, that matrix has no node variables (Berclaz et al., Eq. 11).
     """
 
-    edges_only: bool = False
+    edges_only: bool = parameter(False, "write the program without node variables")
     latex = r"s_i + \sum_{j \to i} f_{ji} \;=\; m_i \;=\; e_i + \sum_{i \to j} f_{ij}"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
-        yield flow.inflow == flow.node
-        yield flow.outflow == flow.node
+        yield Balance(flow, "inflow", self.edges_only)
+        yield Balance(flow, "outflow", self.edges_only)
 
 
 @dataclass(frozen=True)

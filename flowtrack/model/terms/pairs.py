@@ -14,6 +14,7 @@ from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint, Cost
 from flowtrack.model.terms.where import positions
+from flowtrack.parameters import parameter
 
 _BYTES_PER_PAIR = 300
 
@@ -26,7 +27,7 @@ class EdgePairCost(Constraint, Cost):
     pairs take up all flow that arrives by an edge and does not exit.
     """
 
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"w \sum_{h \to i \to j} c_{hij}\, p_{hij}"
 
     @abstractmethod

@@ -12,6 +12,7 @@ from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.model.terms.where import Where, alternatives, edges_where, matches, nodes_where
+from flowtrack.parameters import parameter
 
 _log = logging.getLogger("flowtrack")
 
@@ -23,8 +24,8 @@ class Pin(Constraint):
     Conditions that match nothing are an error; a warning, if they name a frame without nodes.
     """
 
-    nodes: Where | None = None
-    edges: Where | None = None
+    nodes: Where | None = parameter(None, "the nodes, as a `Where`")
+    edges: Where | None = parameter(None, "the edges, as a `Where`")
     latex = (
         r"m_i \ge 1 \;\; (i \in \mathrm{nodes}), \quad f_{ij} \ge 1 \;\; (ij \in \mathrm{edges})"
     )
@@ -57,8 +58,8 @@ class Pin(Constraint):
 class Forbid(Constraint):
     """On each of the chosen `nodes` and `edges`: flow ≤ 0."""
 
-    nodes: Where | None = None
-    edges: Where | None = None
+    nodes: Where | None = parameter(None, "the nodes, as a `Where`")
+    edges: Where | None = parameter(None, "the edges, as a `Where`")
     latex = r"m_i = 0 \;\; (i \in \mathrm{nodes}), \quad f_{ij} = 0 \;\; (ij \in \mathrm{edges})"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:

@@ -9,14 +9,14 @@ from flowtrack.errors import InputError
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint, Cost, stated_rows
-from flowtrack.parameters import parameter
+from flowtrack.parameters import parameter, required
 
 
 @dataclass(frozen=True)
 class Soft(Constraint, Cost):
     """Each row of `constraint` may be broken, and pays `weight` per unit by which it is."""
 
-    constraint: Constraint
+    constraint: Constraint = required("the constraint that may be broken")
     weight: float = parameter(1.0, "the cost of one unit of violation", minimum=0)
     latex = (
         r"w \sum_r (u_r + o_r), \quad "

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import Array, Floats, Ints, as_floats
+from flowtrack.parameters import required
 
 CueFunction = Callable[[Mapping[str, Array], Mapping[str, Array]], ArrayLike]
 
@@ -91,8 +92,10 @@ class AppearanceCue(_Kernel):
     With c = Σ √(aᵢ aⱼ), d is −log c ("bhattacharyya") or √(1 − c) ("hellinger").
     """
 
-    attribute: str = "histogram"
-    metric: Literal["bhattacharyya", "hellinger"] = "bhattacharyya"
+    attribute: str = parameter("histogram", "the node attribute that holds the histograms")
+    metric: Literal["bhattacharyya", "hellinger"] = parameter(
+        "bhattacharyya", "of two histograms with overlap c: −log c, or √(1 − c)"
+    )
     latex = r"w \sum_{i \to j} \sum_v \frac{d_B(a_i^v, a_j^v)}{\sigma^2}\, f_{ij}"
 
     def _distances(self, graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
@@ -138,7 +141,7 @@ class AppearanceCue(_Kernel):
 class OrientationCue(_Kernel):
     """Eq. 10: A = exp(−½ (1 − cos(θᵢ − θⱼ)) / σ²). An angle of NaN is missing."""
 
-    attribute: str = "orientation"
+    attribute: str = parameter("orientation", "the node attribute that holds the angles")
     period: float = parameter(math.tau, "a full turn: 360 for degrees", above=0)
     latex = r"w \sum_{i \to j} \frac{1 - \cos(\theta_i - \theta_j)}{2 \sigma^2}\, f_{ij}"
 
@@ -165,7 +168,7 @@ class FunctionCue(Cue):
     `tail` and `head` map the name of each node attribute to its values at one end of many edges.
     """
 
-    function: CueFunction
+    function: CueFunction = required("the affinities of edges, from the attributes at their ends")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -195,8 +198,8 @@ class Affinity(ft.Cost):
     has none costs nothing. A plain function counts as a `FunctionCue` of weight 1.
     """
 
-    cues: Sequence[Cue | CueFunction]
-    weight: float = 1.0
+    cues: Sequence[Cue | CueFunction] = required("the cues")
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"-w \sum_{i \to j} \log\Big(\sum_c \lambda_c A_c(i, j)\Big) f_{ij}"
 
     def __post_init__(self) -> None:

@@ -126,7 +126,7 @@ class GridAffinity(ft.Formulation):
     background: float = parameter(
         0.2, "for observations: the probability of a cell without one", minimum=0, maximum=0.49
     )
-    scores: ScoreScale = parameter("auto", "how scores become probabilities")  # noqa: RUF009
+    scores: ScoreScale = parameter("auto", "how scores become probabilities")
     peak_score: float | None = parameter(
         None, "for observations: the score that means p = 0.9 (estimated)", above=0
     )
@@ -146,6 +146,16 @@ class GridAffinity(ft.Formulation):
         if self.bounds is not None:
             object.__setattr__(self, "bounds", tuple(self.bounds))
             self._bounds()
+
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        data, cues = task.data, {*_CUE_ATTRIBUTES.values()}
+        if isinstance(data, ft.Detections):
+            on_cells = "cell_size" in task.settings or (
+                task.format == ".npz" and data.boxes is None
+            )
+            return 40 * (on_cells and bool(cues & data.attributes.keys()))
+        return 40 * (isinstance(data, Mapping) and "probabilities" in data and bool(cues & {*data}))
 
     def terms(self) -> Iterator[ft.Term]:
         position = PositionCue(weight=self.position_weight, sigma=self.position_sigma)
@@ -184,7 +194,7 @@ class GridAffinity(ft.Formulation):
         )
         return [appearance, orientation, *map(as_cue, self.cues)]
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         found: dict[str, Any] = {"access": "border"}
         names: Collection[str]
         if isinstance(data, ft.Graph):
@@ -227,7 +237,7 @@ class GridAffinity(ft.Formulation):
             _log.warning(message, peak)
         return {"scores": scale}
 
-    def _surveyed(self, data: Any, may_widen: bool) -> Self:
+    def _surveyed(self, data: ft.Data, may_widen: bool) -> Self:
         """With the parameters that are still open measured on `data`."""
         wanted = _SURVEYED if self.weighting == "relative" else _SURVEYED[:2]
         if not (names := [name for name in wanted if getattr(self, name) is None]):
@@ -252,7 +262,7 @@ class GridAffinity(ft.Formulation):
             return surveyed.replace(bounds=widened(self._bounds(), room, self.cell_size))
         return surveyed
 
-    def _sample(self, data: Any) -> ft.Graph:
+    def _sample(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
             return data
         if isinstance(data, ft.Detections):
@@ -265,7 +275,7 @@ class GridAffinity(ft.Formulation):
             occupancy, attributes = busiest_maps(self._gridded(data))
         return ft.GridGraph(occupancy, radius=0).with_attributes(attributes)
 
-    def graph(self, data: Any) -> ft.Graph:
+    def graph(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
             return data
         settings = self.adapted(data)
@@ -274,14 +284,14 @@ class GridAffinity(ft.Formulation):
         graph = ft.GridGraph(occupancy, radius=settings.radius, access=settings.access)
         return graph.with_attributes(attributes)
 
-    def check_stream(self, data: Any) -> None:
+    def check_stream(self, data: ft.Data) -> None:
         if isinstance(data, ft.Detections) and self.bounds is None:
             raise ft.UnsupportedModelError(
                 "GridAffinity needs its bounds set for a stream, since the first frames may not "
                 "cover the floor"
             )
 
-    def _gridded(self, data: Any) -> Gridded:
+    def _gridded(self, data: ft.Data) -> Gridded:
         if isinstance(data, ft.Detections):
             bounds = self._bounds()
             return from_detections(

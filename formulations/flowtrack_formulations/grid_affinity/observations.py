@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Gridded(NamedTuple):
     attributes: Mapping[str, Callable[[Ints], Array]]
 
 
-def from_maps(data: Any) -> Gridded:
+def from_maps(data: ft.Data) -> Gridded:
     """From a map, or a mapping of `probabilities` and further arrays over the same cells."""
     if isinstance(data, ft.OccupancyMap):
         return Gridded(data, {})

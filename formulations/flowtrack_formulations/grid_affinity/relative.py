@@ -8,6 +8,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
+from flowtrack.parameters import parameter, required
 from flowtrack_formulations.grid_affinity.cues import Cue, CueFunction, as_cue
 
 _CREDIBLE = 0.25  # the cues of a less probable cell are likely those of the floor
@@ -25,10 +26,10 @@ class RelativeAffinity(ft.Cost):
     that differs for one frame only is replaced by that of the frame before.
     """
 
-    cues: Sequence[Cue | CueFunction]
-    same_distances: Sequence[float]
-    other_distances: Sequence[float]
-    weight: float = 1.0
+    cues: Sequence[Cue | CueFunction] = required("the cues")
+    same_distances: Sequence[float] = required("for each cue, the distance δ that is free")
+    other_distances: Sequence[float] = required("for each cue, the distance δ between two people")
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = (
         r"w \sum_{i \to j} \sum_c \lambda_c \Big[\frac{\sqrt{-\log A_c(i, j)} - \alpha_c}"
         r"{\beta_c - \alpha_c}\Big]_0^1 f_{ij}"

@@ -28,28 +28,28 @@ __all__ = [
 _Result = dict[str, ft.Tracks]
 
 
-def thresholding(formulation: Interacting, data: Any) -> _Result:
+def thresholding(formulation: Interacting, data: ft.Source) -> _Result:
     """Every location with a probability above 0.5, as a track of one frame."""
     return _each(formulation, data, lambda layer: _paths(_detections(layer), 0, link=False))
 
 
-def ssp(formulation: Interacting, data: Any, *, entry_cost: float = 10.0) -> _Result:
+def ssp(formulation: Interacting, data: ft.Source, *, entry_cost: float = 10.0) -> _Result:
     """Successive shortest paths through those locations alone; a track pays `entry_cost`."""
     return _each(formulation, data, lambda layer: _paths(_detections(layer), entry_cost))
 
 
-def ksp_free(formulation: Interacting, data: Any, *, entry_cost: float = 40.0) -> _Result:
+def ksp_free(formulation: Interacting, data: ft.Source, *, entry_cost: float = 40.0) -> _Result:
     """K shortest paths that start and end anywhere; a track pays `entry_cost`."""
     return _each(formulation, data, lambda layer: _paths(_grid(layer, "all"), entry_cost))
 
 
-def ksp_fixed(formulation: Interacting, data: Any) -> _Result:
+def ksp_fixed(formulation: Interacting, data: ft.Source) -> _Result:
     """K shortest paths that start and end at the entrances."""
     cost = formulation._value("entry_cost")
     return _each(formulation, data, lambda layer: _paths(_grid(layer, layer.access), cost))
 
 
-def ksp_sequential(formulation: Interacting, data: Any) -> _Result:
+def ksp_sequential(formulation: Interacting, data: ft.Source) -> _Result:
     """`ksp_fixed` for the containers, whose tracks then are entrances for the containees."""
     layers, cost = formulation._layers(data), formulation._value("entry_cost")
     container, containee = (_grid(layers[name], layers[name].access) for name in LAYERS)
@@ -58,13 +58,13 @@ def ksp_sequential(formulation: Interacting, data: Any) -> _Result:
     return {CONTAINER: carriers.tracks, CONTAINEE: _paths(containee.with_gates(*gates), cost)}
 
 
-def rounded_lp(formulation: Interacting, data: Any) -> _Result:
+def rounded_lp(formulation: Interacting, data: ft.Source) -> _Result:
     """The same program without integrality, rounded to the nearest flow."""
     tracks: Any = formulation.solve(data, "highs", relax=True).rounded_tracks()
     return {name: tracks.layer(name) for name in LAYERS}
 
 
-BASELINES: dict[str, Callable[[Interacting, Any], _Result]] = {
+BASELINES: dict[str, Callable[[Interacting, ft.Source], _Result]] = {
     "thresholding": thresholding,
     "SSP": ssp,
     "KSP-free": ksp_free,
@@ -74,7 +74,9 @@ BASELINES: dict[str, Callable[[Interacting, Any], _Result]] = {
 }
 
 
-def _each(formulation: Interacting, data: Any, track: Callable[[LayerMap], ft.Tracks]) -> _Result:
+def _each(
+    formulation: Interacting, data: ft.Source, track: Callable[[LayerMap], ft.Tracks]
+) -> _Result:
     return {name: track(layer) for name, layer in formulation._layers(data).items()}
 
 

@@ -12,6 +12,7 @@ import flowtrack as ft
 from flowtrack.arrays import Ints
 from flowtrack.graph import conflict_cliques
 from flowtrack.limits import require_memory
+from flowtrack.parameters import parameter
 
 _TOUCHING = 1e-9
 _BYTES_PER_PAIR = 150
@@ -27,9 +28,11 @@ class FootprintExclusion(ft.Constraint):
     paper: each node plus all nodes that overlap it.
     """
 
-    size: Sequence[float] | None = None
+    size: Sequence[float] | None = parameter(None, "the footprint's length and width (a cell)")
     _: KW_ONLY
-    form: Literal["cliques", "neighbourhoods"] = "cliques"
+    form: Literal["cliques", "neighbourhoods"] = parameter(
+        "cliques", "a row per clique, or per node and its neighbours"
+    )
     latex = r"\sum_{k \in C} m_k^t \le 1 \quad (C \text{ a clique of overlapping footprints})"
 
     def __post_init__(self) -> None:

@@ -111,6 +111,10 @@ class Interacting(ft.Formulation):
         for layer in LAYERS:
             check_size(f"Interacting: {layer}_size", getattr(self, f"{layer}_size"))
 
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        return 50 * (isinstance(task.data, Mapping) and task.data.keys() >= {*LAYERS})
+
     def terms(self) -> Iterator[ft.Term]:
         for layer in LAYERS:
             yield ft.LogOdds().on(layer)
@@ -130,7 +134,7 @@ class Interacting(ft.Formulation):
         yield terms.TransferCost(self._value("transfer_cost"))
         yield terms.HiddenEntryCost(self._value("entry_cost") + self.hidden_surcharge)
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         maps = read_maps(data, self.cell_size)
         values = _DEFAULTS | _PRESETS[self.preset]
         if maps.access is not None:
@@ -142,13 +146,13 @@ class Interacting(ft.Formulation):
             values |= dict.fromkeys(sizes)
         return self.replace(preset=None, **values)
 
-    def read(self, source: Any) -> Maps:
+    def read(self, source: ft.Source) -> Maps:
         maps = read_maps(source, self.cell_size)
         if unused := unused_keys(source):
             _log.warning("Interacting does not use the input's %s", ", ".join(unused))
         return maps
 
-    def graph(self, data: Any) -> dict[str, ft.Graph]:
+    def graph(self, data: ft.Data) -> dict[str, ft.Graph]:
         layers = self._layers(data)
         if not self.reduce:
             return {name: layer.full_graph() for name, layer in layers.items()}
@@ -177,7 +181,7 @@ class Interacting(ft.Formulation):
     def _footprint(self, layer: str) -> FootprintExclusion:
         return FootprintExclusion(self._value(f"{layer}_size"), form=self.exclusion_form)
 
-    def _layers(self, data: Any) -> dict[str, LayerMap]:
+    def _layers(self, data: ft.Source) -> dict[str, LayerMap]:
         maps = read_maps(data, self.cell_size)
         settled = self.adapted(maps)
         return {

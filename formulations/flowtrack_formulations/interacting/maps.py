@@ -1,6 +1,6 @@
 """The input: one map of probabilities for each layer, on the same cells and frames."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import flowtrack as ft
 from flowtrack.arrays import Array, require
 
 CONTAINER, CONTAINEE = LAYERS = "container", "containee"
+ENTERS, LEAVES = "enters", "leaves"
 
 _WANTED = (
     "Interacting takes a mapping or an .npz file with the arrays 'container' and 'containee', "
@@ -19,8 +20,8 @@ _SETTINGS = ("first_frame", "cell_size", "origin", "access", "flowtrack_version"
 
 
 @dataclass(frozen=True, eq=False)
-class Maps:
-    """Checked input.
+class Maps(Mapping[str, Array]):
+    """Checked input, and a mapping like the `probabilities`.
 
     Attributes:
         probabilities: For each layer, an array of shape (frames, height, width, orientations).
@@ -32,8 +33,17 @@ class Maps:
     grid: ft.Grid
     access: tuple[int, ...] | None
 
+    def __getitem__(self, layer: str) -> Array:
+        return self.probabilities[layer]
 
-def read_maps(data: Any, cell_size: float | None = None) -> Maps:
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.probabilities)
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+
+def read_maps(data: ft.Source, cell_size: float | None = None) -> Maps:
     """From a mapping, or anything that `flowtrack.read` makes one of. No map is copied."""
     if isinstance(data, Maps):
         return data
@@ -93,6 +103,6 @@ def _floor(data: Mapping[str, Any], shape: tuple[int, ...]) -> ft.OccupancyMap:
     return floor
 
 
-def unused_keys(data: Any) -> list[str]:
+def unused_keys(data: ft.Source) -> list[str]:
     keys = data if isinstance(data, Mapping) else ()
     return [str(key) for key in keys if key not in (*LAYERS, *_SETTINGS)]

@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from flowtrack_formulations.interacting.maps import CONTAINER
-from flowtrack_formulations.interacting.tracks import ENTERS, LEAVES, InteractingTracks
+import flowtrack as ft
+from flowtrack_formulations.interacting.maps import CONTAINER, ENTERS, LEAVES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def draw_interactions(figure: Figure, tracks: InteractingTracks) -> None:
+def draw_interactions(figure: Figure, tracks: ft.Tracks) -> None:
     """Left, the floor. Right, a line per track, with each load and a stroke for each event."""
     floor, timeline = figure.subplots(1, 2, width_ratios=(5, 6))
     table = tracks.to_dataframe()

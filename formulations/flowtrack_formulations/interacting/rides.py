@@ -10,8 +10,8 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Ints, concatenated_ranges
-from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER
-from flowtrack_formulations.interacting.tracks import ENTERS, LEAVES, InteractingTracks
+from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, ENTERS, LEAVES
+from flowtrack_formulations.interacting.tracks import InteractingTracks
 from flowtrack_formulations.interacting.variables import counters, transfers
 
 _NEVER = np.iinfo(np.int64).max

@@ -11,8 +11,14 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Array
 from flowtrack_formulations.interacting.formulation import Interacting
-from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
-from flowtrack_formulations.interacting.tracks import ENTERS, LEAVES, InteractingTracks
+from flowtrack_formulations.interacting.maps import (
+    CONTAINEE,
+    CONTAINER,
+    ENTERS,
+    LAYERS,
+    LEAVES,
+)
+from flowtrack_formulations.interacting.tracks import InteractingTracks
 
 __all__ = ["Simulation", "car_park", "changing_cars", "detect", "left_bag", "missed_car", "pick_up"]
 

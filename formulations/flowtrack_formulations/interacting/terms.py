@@ -131,7 +131,7 @@ class HiddenEntryCost(ft.Cost):
     Without it, any number of passengers whom nobody ever sees would be as good as none.
     """
 
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"w \sum_j h_{sj}"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
@@ -145,7 +145,7 @@ class TransferCost(ft.Cost):
     Eq. 11 lets a containee that lingers in a container's cell be seen only by getting in and out.
     """
 
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"w \sum_{t, k} (a_k^{t+} + a_k^{t-})"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-ENTERS, LEAVES = "enters", "leaves"
-
 
 class InteractingTracks(ft.Tracks):
     """Tracks of containers and containees. A containee that rides has its container's place.

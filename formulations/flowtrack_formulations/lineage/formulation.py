@@ -1,7 +1,6 @@
 """The cheapest forest of cell tracks: a flow that may branch."""
 
 import logging
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -90,7 +89,7 @@ class Lineage(ft.Formulation):
     )
     neighbours: int = parameter(4, "the candidates of a cell in the next frame", minimum=1)
     predict: bool = parameter(True, "expect cells to move as their neighbours do, and as they did")
-    scores: ScoreScale = parameter("auto", "how scores become probabilities")  # noqa: RUF009
+    scores: ScoreScale = parameter("auto", "how scores become probabilities")
     keep_all: bool | None = parameter(None, "use every detection (without scores or exclusions)")
     exclusive_by: str | None = parameter(None, "a column; per frame, one row of each value is used")
     min_distance: float | None = parameter(
@@ -144,7 +143,7 @@ class Lineage(ft.Formulation):
             f"{event}_separation_cost"
         )
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         nodes = _nodes(data)
         edges = data.edges if isinstance(data, ft.Graph) else {}
         given = "cost" in edges or (isinstance(data, ft.Graph) and "cost" in nodes)
@@ -168,9 +167,13 @@ class Lineage(ft.Formulation):
             _log.info("%s", ", ".join(f"{n} is {getattr(settled, n):.4g}" for n in LENGTHS))
         return settled
 
-    def graph(self, data: Any) -> ft.Graph:
+    def graph(self, data: ft.Data) -> ft.Graph:
         settings = self.adapted(data)
-        graph = settings._priced(data) if settings.given_costs else settings._measured(data)
+        assert isinstance(data, ft.Detections | ft.Graph)
+        if isinstance(data, ft.Graph) and settings.given_costs:
+            graph = settings._priced(data)
+        else:
+            graph = settings._measured(data)
         frame, share, frames = graph.nodes["frame"], graph.nodes["gate_share"], graph.frames
         entry, exit = share * (frame > frames.start), share * (frame < frames.stop - 1)
         return _completed(graph, {"entry_share": entry, "exit_share": exit}, {})
@@ -213,7 +216,7 @@ class Lineage(ft.Formulation):
     def plot(
         self,
         solution: ft.Solution,
-        path: str | os.PathLike[str] | None = None,
+        path: ft.PathLike | None = None,
         *,
         data: object = None,
     ) -> "Figure":
@@ -238,7 +241,7 @@ class Lineage(ft.Formulation):
             object.__setattr__(self, "voxel_size", tuple(size.tolist()))
 
 
-def _nodes(data: Any) -> Mapping[str, Array]:
+def _nodes(data: ft.Data) -> Mapping[str, Array]:
     if isinstance(data, ft.Graph):
         return data.nodes
     if isinstance(data, ft.Detections):

@@ -13,6 +13,7 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import Floats, Ints, as_finite, concatenated_ranges
 from flowtrack.limits import require_memory
+from flowtrack.parameters import required
 from flowtrack_formulations.lineage.motion import length, surprise
 
 Event = Literal["division", "merge"]
@@ -30,8 +31,8 @@ class Branching(ft.Constraint):
     `flow["division"]` and, with `merges`, `flow["merge"]`.
     """
 
-    divisions: bool = True
-    merges: bool = False
+    divisions: bool = parameter(True, "a cell may become two")
+    merges: bool = parameter(False, "two cells may become one")
     latex = r"s_i + \sum_j f_{ji} = m_i + g_i, \quad e_i + \sum_j f_{ij} = m_i + d_i"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
@@ -69,7 +70,7 @@ class ExclusiveGroups(ft.Constraint):
     A node whose value is empty is in no group.
     """
 
-    by: str
+    by: str = required("the node attribute that names the groups")
     latex = r"\sum_{i:\; t_i = t,\; a_i = a} m_i \le 1"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
@@ -83,8 +84,8 @@ class ExclusiveGroups(ft.Constraint):
 class DivisionCost(ft.Cost):
     """Each division pays `weight`, times the mother's `attribute` if one is named."""
 
-    weight: float = 1.0
-    attribute: str | None = None
+    weight: float = parameter(1.0, "the factor of the cost")
+    attribute: str | None = parameter(None, "the attribute that the weight multiplies")
     latex = r"w \sum_i a_i\, d_i"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
@@ -95,8 +96,8 @@ class DivisionCost(ft.Cost):
 class MergeCost(ft.Cost):
     """Each merge pays `weight`, times the merged node's `attribute` if one is named."""
 
-    weight: float = 1.0
-    attribute: str | None = None
+    weight: float = parameter(1.0, "the factor of the cost")
+    attribute: str | None = parameter(None, "the attribute that the weight multiplies")
     latex = r"w \sum_i a_i\, g_i"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
@@ -110,8 +111,8 @@ class BranchPairCost(ft.Constraint, ft.Cost):
     Subclass it with a `price`. There is a variable for each pair of edges that meet at a node.
     """
 
-    weight: float = 1.0
-    event: Event = "division"
+    weight: float = parameter(1.0, "the factor of the cost")
+    event: Event = parameter("division", "the event that is priced")
     latex = r"w \sum_{i;\, j < k} c_{ijk}\, p_{ijk}"
 
     @abstractmethod
@@ -159,8 +160,8 @@ class SeparationCost(BranchPairCost):
 class ContinuationCost(ft.Constraint, ft.Cost):
     """Each used edge outside divisions and merges pays `weight`, times any `attribute`."""
 
-    weight: float = 1.0
-    attribute: str | None = None
+    weight: float = parameter(1.0, "the factor of the cost")
+    attribute: str | None = parameter(None, "the attribute that the weight multiplies")
     latex = r"w \sum_{i \to j} a_{ij} \big(f_{ij} - \sum_k p_{ijk}\big)"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:

@@ -1,13 +1,13 @@
 """The paper's encoding of merges and splits as one-to-one matches (Section 2.4)."""
 
 from collections.abc import Iterator, Mapping
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Bools, Ints
+from flowtrack.parameters import parameter
 from flowtrack_formulations.merge_split.candidates import Hypotheses, TrackletGraph
 from flowtrack_formulations.merge_split.terms import Dominance, tracklets_of
 
@@ -27,12 +27,11 @@ def encodable(graph: TrackletGraph) -> TrackletGraph:
         np.minimum.at(best, ends[open_], place)
         kept[open_[(best[ends[open_]] == place).all(axis=1)]] = True
         open_ = open_[~np.isin(ends[open_], ends[kept]).any(axis=1)]
-    result = copy(graph)
-    result.merges, result.splits = (
+    merges, splits = (
         _cheaper_first(found[np.flatnonzero(keep)], graph)
         for found, keep in zip((merges, splits), np.split(kept, [len(merges)]), strict=True)
     )
-    return result
+    return TrackletGraph(graph, graph.tracklets, merges, splits)
 
 
 def _cheaper_first(found: Hypotheses, graph: ft.Graph) -> Hypotheses:
@@ -50,7 +49,7 @@ class Restrictions(ft.Constraint):
     no gate of its own, which makes the ILP equal to the assignment.
     """
 
-    variables: bool = False
+    variables: bool = parameter(False, "whether the events have variables of their own")
     latex = r"f_{am} + f_{bm} \ge m_m = 1, \quad s_m = 0, \quad f_{im} = 0 \;\; (i \ne a, b)"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
@@ -75,7 +74,7 @@ class EncodedEvents(ft.Cost):
     Likewise, its entry stands for its split.
     """
 
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"c^*_{\mathrm{term},b} = c_{\mathrm{merge},m} - c_{am}"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 import flowtrack as ft
+from flowtrack import geometry
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
-from flowtrack_formulations.merge_split import geometry
 from flowtrack_formulations.merge_split.identities import Identities
 from flowtrack_formulations.merge_split.tracklets import Tracklets
 
@@ -43,7 +43,7 @@ def object_tracks(tracklets: Tracklets, found: Identities, *, smooth: bool) -> f
         "track_id": track + 1,
         "frame": blobs.frames.start + (time[before] + step) * blobs.frames.step,
         **dict(zip(("x", "y", "width", "height"), boxes.T, strict=True)),
-        **dict(zip(("left", "top"), geometry.low(boxes).T, strict=True)),
+        **dict(zip(("left", "top"), geometry.from_centres(boxes).T[:2], strict=True)),
         "row": np.where(seen, blobs.columns["row"][blob[before]], -1),
         "group": np.where(seen, group_number[tracklet[before]], 0),
         "group_size": size,

@@ -1,14 +1,16 @@
 """The graph of stage 1: tracklets, the links between them, and merge and split hypotheses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import flowtrack as ft
+from flowtrack import geometry
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges, ranks
 from flowtrack.graph import candidate_links
 from flowtrack.limits import require_memory
-from flowtrack_formulations.merge_split import geometry
+from flowtrack_formulations.merge_split.blobs import size
 from flowtrack_formulations.merge_split.tracklets import End, Tracklets
 
 EVENT_GAP = 2  # frames within which the tracklets of a merge or a split meet
@@ -35,11 +37,33 @@ class Hypotheses:
 
 
 class TrackletGraph(ft.Graph):
-    """A graph whose nodes are tracklets, each in the frame where it starts."""
+    """A graph whose nodes are `tracklets`, each in the frame where it starts.
 
-    tracklets: Tracklets
-    merges: Hypotheses
-    splits: Hypotheses
+    Beside its edges it has `merges` and `splits`, which join three nodes each.
+    """
+
+    def __init__(
+        self, links: ft.Graph, tracklets: Tracklets, merges: Hypotheses, splits: Hypotheses
+    ) -> None:
+        super().__init__(
+            links.nodes, links.edges, entries=links.entries, exits=links.exits, frames=links.frames
+        )
+        self.tracklets, self.merges, self.splits = tracklets, merges, splits
+
+    def subgraph(self, keep: ArrayLike) -> "TrackletGraph":
+        """The tracklets in `keep`, with the links, merges and splits among them."""
+        kept = np.zeros(self.n_nodes, dtype=bool)
+        links = super().subgraph(keep)
+        kept[np.asarray(keep) if links.n_nodes else []] = True
+        linked = kept[self.edges["tail"]] & kept[self.edges["head"]]
+        node, edge = kept.cumsum() - 1, linked.cumsum() - 1
+        merges, splits = (
+            Hypotheses(node[found.whole], node[found.pair], edge[found.arcs], found.cost)[
+                np.flatnonzero(linked[found.arcs].all(axis=1))
+            ]
+            for found in (self.merges, self.splits)
+        )
+        return TrackletGraph(links, self.tracklets[np.flatnonzero(kept)], merges, splits)
 
 
 def tracklet_graph(
@@ -73,12 +97,9 @@ def tracklet_graph(
         "exit_cost": _gate_cost(tracklets, end, len(blobs.frames) - 1 - end.time, image, border),
     }
     edges = {"tail": tail, "head": head, "cost": cost, "gap": start.time[head] - end.time[tail]}
-    graph = TrackletGraph(nodes, edges, frames=range(blobs.frames.start, blobs.frames.stop))
-    graph.tracklets = tracklets
-    graph.merges, graph.splits = (
-        Hypotheses(found.whole, found.pair, renumbered[found.arcs], found.cost) for found in events
-    )
-    return graph
+    links = ft.Graph(nodes, edges, frames=range(blobs.frames.start, blobs.frames.stop))
+    merges, splits = (replace(found, arcs=renumbered[found.arcs]) for found in events)
+    return TrackletGraph(links, tracklets, merges, splits)
 
 
 def nearby(tracklets: Tracklets, max_gap: int) -> tuple[Ints, Ints]:
@@ -88,7 +109,7 @@ def nearby(tracklets: Tracklets, max_gap: int) -> tuple[Ints, Ints]:
     found = []
     for source, target, sign in ((end, start, 1), (start, end, -1)):
         box = source.state.box
-        step = np.maximum(fast * geometry.size(box), 1.5 * np.hypot(*source.state.velocity.T))
+        step = np.maximum(fast * size(box), 1.5 * np.hypot(*source.state.velocity.T))
         pairs = candidate_links(
             sign * source.time,
             box[:, :2],
@@ -106,10 +127,10 @@ def _events(
     tracklets: Tracklets, parts: End, part: Ints, wholes: End, whole: Ints, overlap: float
 ) -> Hypotheses:
     """Every two of the arcs between `part` and `whole` whose parts lie in one whole (Eq. 24)."""
-    boxes = tracklets.blobs.boxes
+    boxes = geometry.from_centres(tracklets.blobs.boxes)
     seen, around = boxes[parts.blob[part]], boxes[wholes.blob[whole]]
     gap = np.abs(wholes.time[whole] - parts.time[part])
-    moved = parts.state.at(part).after(gap, tracklets.noise)[0]
+    moved = geometry.from_centres(parts.state.at(part).after(gap, tracklets.noise)[0])
     share = np.maximum(*(geometry.shared_area(b, around) / geometry.area(b) for b in (seen, moved)))
     inside = np.flatnonzero(share >= overlap)
     inside = inside[np.argsort(whole[inside], kind="stable")]
@@ -129,9 +150,9 @@ def _gate_cost(
     tracklets: Tracklets, end: End, frames_left: Ints, image: Floats, border: float
 ) -> Floats:
     """−log P_init or −log P_term. The first and the last frame are a border too."""
-    box = tracklets.blobs.boxes[end.blob]
-    room = np.hstack([geometry.low(box) - image[:2], image[2:] - geometry.high(box)]).min(axis=1)
-    distance = np.minimum(room.clip(0) / (border * geometry.size(box)), frames_left)
+    box = geometry.from_centres(tracklets.blobs.boxes[end.blob])
+    room = np.hstack([box[:, :2] - image[:2], image[2:] - geometry.far_corner(box)]).min(axis=1)
+    distance = np.minimum(room.clip(0) / (border * size(box)), frames_left)
     return np.asarray(np.minimum(_GATE_COST + distance**2 / 2, _INNER_COST))
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 import flowtrack as ft
+from flowtrack import geometry
 from flowtrack.arrays import Array, Bools, Floats, Ints
-from flowtrack_formulations.merge_split import geometry
 from flowtrack_formulations.merge_split.assignment import track_arcs, unrestricted
 from flowtrack_formulations.merge_split.candidates import (
     EVENT_GAP,
@@ -47,7 +47,8 @@ def repairing_graph(association: ft.Solution, max_gap: int) -> ft.Graph:
     terms pin or forbid in stage 1 holds here too.
     """
     graph, accepted, arcs = _track_graph(association)
-    node, edge, entry, exit_ = unrestricted(association.model).problem.blocks[:4]
+    problem = unrestricted(association.model).problem
+    node, edge, entry, exit_ = problem.blocks[problem.layers[0].blocks]
     tracklets, tail, head = graph.tracklets, graph.edges["tail"], graph.edges["head"]
     in_group = (_degree(head[arcs], graph) > 1) | (_degree(tail[arcs], graph) > 1)
     run = tracklets.length * tracklets.noise.speed

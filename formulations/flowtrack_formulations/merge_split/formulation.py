@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
 import flowtrack as ft
 from flowtrack import parameter
@@ -34,7 +32,6 @@ if TYPE_CHECKING:
 
 
 _log = logging.getLogger("flowtrack")
-_BLOBS: WeakKeyDictionary[ft.Detections, Blobs] = WeakKeyDictionary()  # for adapted, then graph
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +87,10 @@ class MergeSplit(ft.Pipeline):
                     "0, or left, top, right and bottom"
                 )
 
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        return 50 * (task.format == "video")
+
     def terms(self) -> Iterator[ft.Term]:
         yield FalseAlarms(self.false_alarm)
         yield ft.EdgeCost(attribute="cost").named("link_cost")
@@ -118,7 +119,7 @@ class MergeSplit(ft.Pipeline):
         )
         yield from (term.on("counts") for term in counting)
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         open_names = [n for n in (*Noise._fields, "image") if getattr(self, n) is None]
         if not open_names:
             return self
@@ -126,10 +127,11 @@ class MergeSplit(ft.Pipeline):
         found = estimated_noise(blobs)._asdict() | {"image": blobs.image()}
         return self.replace(**{name: found[name] for name in open_names})
 
-    def graph(self, data: Any) -> ft.Graph:
-        settings = self.adapted(data)
+    def graph(self, data: ft.Data) -> ft.Graph:
+        settings, blobs = self.adapted(data), _blobs(data)
+        blobs.report()
         tracklets = find_tracklets(
-            _blobs(data),
+            blobs,
             Noise(*(float(getattr(settings, name)) for name in Noise._fields)),
             gate=self.gate,
             overlap=self.min_inside,
@@ -144,17 +146,21 @@ class MergeSplit(ft.Pipeline):
         )
         return graph if self.form in (None, "ilp") else encodable(graph)
 
-    def solve(self, data: Any, solver: str | ft.Solver = "auto", **options: Any) -> ft.Solution:
+    def solve(
+        self, data: ft.Source, solver: str | ft.Solver = "auto", **options: Unpack[ft.SolveOptions]
+    ) -> ft.Solution:
         """Solve stage 1 with `solver` and the options, and then the other stages."""
         ft.get_solver(self.stage_solver)
-        backend = ft.get_solver(solver)
-        if self.merges and self.form is None and tuple(backend.takes) == (ft.FlowNetwork,):
-            _log.info("%s takes only networks, so stage 1 is the assignment", backend.name)
-            return self.replace(form="assignment").solve(data, backend, **options)
-        solution = super().solve(data, backend, **options)
+        solution = super().solve(data, solver, **options)
         if solution.status.has_solution and not solution.fractional_share:
             _ = solution.stages
         return solution
+
+    def network_form(self, prepared: ft.Prepared) -> ft.Prepared | None:
+        """The paper's assignment, unless a `form` was asked for."""
+        if not self.merges or self.form is not None:
+            return None
+        return ft.Prepared(self.replace(form="assignment"), encodable(tracklets_of(prepared.graph)))
 
     def stages(self, solution: ft.Solution) -> dict[str, ft.Solution]:
         """The solutions of "association", "counts" and "identities".
@@ -195,7 +201,7 @@ class MergeSplit(ft.Pipeline):
     def plot(
         self,
         solution: ft.Solution,
-        path: str | os.PathLike[str] | None = None,
+        path: ft.PathLike | None = None,
         *,
         data: object = None,
         frames: range | None = None,
@@ -217,11 +223,9 @@ class MergeSplit(ft.Pipeline):
         return as_finite([0, 0, *sides] if len(sides) == 2 else sides, "image")
 
 
-def _blobs(data: Any) -> Blobs:
+def _blobs(data: ft.Data) -> Blobs:
     if isinstance(data, ft.Detections) and not len(data):
         data = ft.Detections([], boxes=[], frames=data.frames)
     if not isinstance(data, ft.Detections) or data.boxes is None:
         raise not_boxes("MergeSplit takes boxes or a video", data)
-    if data not in _BLOBS:
-        _BLOBS[data] = Blobs.of(data)
-    return _BLOBS[data]
+    return Blobs.of(data)

@@ -4,6 +4,7 @@ import numpy as np
 
 from flowtrack.arrays import Bools, Floats, Ints
 from flowtrack.jit import kernel
+from flowtrack.motion import corrected, predicted, transition
 
 _SIZE_GAIN = 0.5
 
@@ -24,10 +25,10 @@ def follow(
     """
     time, tail, head = steps
     position_noise, size_noise, speed, acceleration = noise
-    n = len(boxes)
+    n, error, one_frame = len(boxes), position_noise**2, transition(1.0, acceleration, 0.0)
     previous, box, velocity = np.full(n, -1), boxes.copy(), np.zeros((n, 2))
     spread = np.zeros((n, 3))
-    spread[:, 0], spread[:, 2] = position_noise**2, speed**2
+    spread[:, 0], spread[:, 2] = error, speed**2
     leaving, arriving = np.zeros(n, np.int64), np.zeros(n, np.int64)
     inside = np.zeros(len(tail), np.bool_)
     first = 0
@@ -35,11 +36,11 @@ def follow(
         stop = first
         while stop < len(tail) and time[stop] == time[first]:
             i, j = tail[stop], head[stop]
-            variance = spread[i, 0] + 2 * spread[i, 1] + spread[i, 2] + acceleration / 3
             distance = 0.0
             for axis in range(2):
-                miss = boxes[j, axis] - box[i, axis] - velocity[i, axis]
-                distance += miss**2 / (variance + position_noise**2)
+                state = box[i, axis], velocity[i, axis], spread[i, 0], spread[i, 1], spread[i, 2]
+                place, _, variance, _, _ = predicted(state, one_frame)
+                distance += (boxes[j, axis] - place) ** 2 / (variance + error)
                 distance += ((boxes[j, axis + 2] - box[i, axis + 2]) / size_noise) ** 2
             if distance <= gate**2 * box[i, 2] * box[i, 3]:
                 inside[stop] = True
@@ -51,16 +52,10 @@ def follow(
             if not inside[step] or doubtful[step] or leaving[i] > 1 or arriving[j] > 1:
                 continue
             previous[j] = i
-            variance = spread[i, 0] + 2 * spread[i, 1] + spread[i, 2] + acceleration / 3
-            covariance = spread[i, 1] + spread[i, 2] + acceleration / 2
-            total = variance + position_noise**2
             for axis in range(2):
-                miss = boxes[j, axis] - box[i, axis] - velocity[i, axis]
-                box[j, axis] = boxes[j, axis] - miss * (1 - variance / total)
-                velocity[j, axis] = velocity[i, axis] + miss * covariance / total
+                state = box[i, axis], velocity[i, axis], spread[i, 0], spread[i, 1], spread[i, 2]
+                state = corrected(predicted(state, one_frame), boxes[j, axis], error)
+                box[j, axis], velocity[j, axis], spread[j, 0], spread[j, 1], spread[j, 2] = state
                 box[j, axis + 2] += (1 - _SIZE_GAIN) * (box[i, axis + 2] - box[j, axis + 2])
-            spread[j, 0] = variance * (1 - variance / total)
-            spread[j, 1] = covariance * (1 - variance / total)
-            spread[j, 2] = spread[i, 2] + acceleration - covariance**2 / total
         first = stop
     return previous, box, velocity, spread

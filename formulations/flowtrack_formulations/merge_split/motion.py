@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowtrack import geometry
 from flowtrack.arrays import Floats, Ints
-from flowtrack_formulations.merge_split import geometry
-from flowtrack_formulations.merge_split.blobs import Blobs
+from flowtrack_formulations.merge_split.blobs import Blobs, size
 
 _STRAIGHT_RUN = 5.0  # an object keeps its velocity over about this many of its own sizes
 _FEWEST_SAMPLES = 10
@@ -46,27 +46,27 @@ class States(NamedTuple):
 
     def after(self, gap: Ints, noise: Noise) -> tuple[Floats, Floats]:
         """The predicted boxes and the variance of their centres, with a velocity that fades."""
-        share = gap / noise.memory
-        faded = -np.expm1(-share)
-        run = noise.memory * faded
-        wander = noise.acceleration * noise.memory**3 * (share - faded - faded**2 / 2)
-        variance = self.spread[:, 0] + 2 * run * self.spread[:, 1] + run**2 * self.spread[:, 2]
+        from flowtrack.motion import predictions
+
+        # From the origin at unit speed: the way that a velocity carries an object.
+        unit = np.column_stack([np.zeros(len(gap)), np.ones(len(gap)), self.spread])
+        time = gap.astype(np.float64)
+        run, _, variance, *_ = predictions(unit, time, noise.acceleration, 1 / noise.memory).T
         centre = self.box[:, :2] + run[:, None] * self.velocity
-        return np.hstack([centre, self.box[:, 2:]]), variance + wander + noise.position_noise**2
+        return np.hstack([centre, self.box[:, 2:]]), variance + noise.position_noise**2
 
     def joined(self, other: "States") -> "States":
         """Both as one virtual object."""
         first, second = (geometry.area(state.box)[:, None] for state in (self, other))
         velocity = (first * self.velocity + second * other.velocity) / (first + second)
-        return States(
-            geometry.union(self.box, other.box), velocity, (self.spread + other.spread) / 2
-        )
+        around = geometry.hull(*(geometry.from_centres(state.box) for state in (self, other)))
+        return States(geometry.centred(around), velocity, (self.spread + other.spread) / 2)
 
 
 def estimated_noise(blobs: Blobs) -> Noise:
     """From blobs that are each other's nearest in successive frames. It needs no labels."""
     tail, head = blobs.steps
-    change = (blobs.boxes[head] - blobs.boxes[tail]) / geometry.size(blobs.boxes)[tail, None]
+    change = (blobs.boxes[head] - blobs.boxes[tail]) / size(blobs.boxes)[tail, None]
     order = np.argsort(np.linalg.norm(change, axis=1), kind="stable")
     best = [order[np.unique(end[order], return_index=True)[1]] for end in (tail, head)]
     mutual = np.intersect1d(best[0], best[1])
@@ -91,7 +91,7 @@ def motion_cost(end: States, start: States, gap: Ints, noise: Noise) -> Floats:
 
     The start is predicted from the end, and the end from the start. Their velocities should agree.
     """
-    unit = (geometry.size(end.box) + geometry.size(start.box))[:, None] / 2
+    unit = (size(end.box) + size(start.box))[:, None] / 2
     resized = (start.box[:, 2:] - end.box[:, 2:]) / unit
     # A box that loses a part moves its centre by half of that, with no motion at all.
     slack = (resized / 2) ** 2

@@ -10,9 +10,9 @@ from flowtrack import parameter
 from flowtrack_formulations.merge_split.candidates import Hypotheses, TrackletGraph
 
 
-def tracklets_of(graph: ft.Graph) -> TrackletGraph:
+def tracklets_of(graph: object) -> TrackletGraph:
     if not isinstance(graph, TrackletGraph):
-        raise ft.ModelError("this needs the whole graph of tracklets that MergeSplit.graph gives")
+        raise ft.ModelError("this needs the graph that MergeSplit.graph gives, or a subgraph of it")
     return graph
 
 
@@ -21,7 +21,7 @@ class FalseAlarms(ft.Cost):
     """An accepted tracklet of n blobs pays −n · log(1 − `rate`), a rejected one −n · log `rate`."""
 
     rate: float = parameter(1e-5, "the chance β that a blob is false", above=0, maximum=0.5)
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = r"-\sum_i |T_i| \left( m_i \log(1 - \beta) + (1 - m_i) \log\beta \right)"
 
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
@@ -37,7 +37,7 @@ class Events(ft.Constraint, ft.Cost):
     theirs. Later terms find the variables as `flow["merge"]` and `flow["split"]`.
     """
 
-    weight: float = 1.0
+    weight: float = parameter(1.0, "the factor of the cost")
     latex = (
         r"s_i + \sum_{j \to i} f_{ji} - \sum_{h \text{ merges into } i} z_h = m_i"
         r" = e_i + \sum_{i \to j} f_{ij} - \sum_{h \text{ splits } i} z_h,"
@@ -76,7 +76,7 @@ class Dominance(ft.Constraint):
     the ILP falls into small parts, so that one fractional spot needs no search of the whole.
     """
 
-    rate: float = 1e-5
+    rate: float = parameter(1e-5, "the chance β that a blob is false")
     latex = (
         r"m_i = 1 \text{ if } c_{\mathrm{init},i} + c_{\mathrm{term},i} \le |T_i| \log\frac{1 - "
         r"\beta}{\beta}, \quad f_{ij} = 0 \text{ if }"

@@ -1,13 +1,13 @@
 """Conservative tracklets, and the likelihood that one continues another (Section 5)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from flowtrack import geometry
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
-from flowtrack_formulations.merge_split import geometry
 from flowtrack_formulations.merge_split.appearance import appearance_cost, descriptors
 from flowtrack_formulations.merge_split.blobs import Blobs
 from flowtrack_formulations.merge_split.motion import Noise, States, motion_cost
@@ -25,6 +25,9 @@ class End:
     state: States
     look: Floats
 
+    def __getitem__(self, kept: Ints) -> "End":
+        return End(self.blob[kept], self.time[kept], self.state.at(kept), self.look[kept])
+
 
 @dataclass(frozen=True, eq=False)
 class Tracklets:
@@ -40,6 +43,11 @@ class Tracklets:
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
+
+    def __getitem__(self, kept: Ints) -> "Tracklets":
+        members, offsets = self.blobs_of(kept)[0], np.append(0, self.length[kept].cumsum())
+        start, end = self.start[kept], self.end[kept]
+        return replace(self, members=members, offsets=offsets, start=start, end=end)
 
     @cached_property
     def length(self) -> Ints:
@@ -135,7 +143,8 @@ def find_tracklets(
 def _doubtful(blobs: Blobs, overlap: float) -> Bools:
     """The steps at a blob that covers two others: a gate alone misses a small one's merge."""
     tail, head = blobs.steps
-    area, shared = geometry.area(blobs.boxes), geometry.shared_area(*blobs.boxes[[tail, head]])
+    boxes = geometry.from_centres(blobs.boxes)
+    area, shared = geometry.area(boxes), geometry.shared_area(boxes[tail], boxes[head])
     merging = np.bincount(head[shared >= overlap * area[tail]], minlength=len(blobs)) > 1
     splitting = np.bincount(tail[shared >= overlap * area[head]], minlength=len(blobs)) > 1
     return np.asarray(merging[head] | splitting[tail])

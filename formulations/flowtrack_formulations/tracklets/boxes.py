@@ -9,6 +9,7 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, frozen
 from flowtrack.calibration import ScoreScale, probabilities
+from flowtrack.geometry import from_centres
 from flowtrack.graph import class_numbers, detection_nodes, overlapping_links
 from flowtrack_formulations.tracklets.camera import camera_path
 
@@ -61,7 +62,7 @@ class Boxes:
         shape = np.column_stack([nodes[name] for name in SHAPE])
         height = np.maximum(nodes["height"], 1e-6 * shape[:, 2:].max(initial=0) or 1.0)
         probability = probabilities(nodes, scores)
-        probability = probability * (1 - _duplication(tick, corners(shape), kind, probability))
+        probability = probability * (1 - _duplication(tick, from_centres(shape), kind, probability))
         moved = np.zeros((len(frame), 2))
         if camera and len(frame):
             likely = probability > 0.5
@@ -70,14 +71,9 @@ class Boxes:
         shape[:, :2] -= moved
 
         seconds = np.full(len(frame), step / frame_rate)
-        nodes |= {"probability": probability, "seconds": seconds}
+        nodes |= {"probability": probability, "seconds": seconds, "box": np.arange(len(frame))}
         nodes |= {"doubt": (0.5 - probability) * seconds, **_gates(nodes, height)}
         return cls(nodes, data.frames, frame_rate, step, tick, kind, moved, shape, height)
-
-
-def corners(shape: Floats) -> Floats:
-    """Centres and sizes as left, top, width and height."""
-    return np.hstack([shape[:, :2] - shape[:, 2:] / 2, shape[:, 2:]])
 
 
 def _duplication(tick: Ints, boxes: Floats, kind: Ints, probability: Floats) -> Floats:

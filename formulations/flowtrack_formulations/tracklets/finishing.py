@@ -9,11 +9,10 @@ from flowtrack_formulations.tracklets.motion import Chains, states
 
 
 def finished(
-    solution: ft.Solution, linker: Linker, *, smooth: bool, interpolate: bool
+    paths: ft.Tracks, chains: Chains, linker: Linker, *, smooth: bool, interpolate: bool
 ) -> ft.Tracks:
     """Both steps leave out the camera's motion, so that boxes in a gap move with the picture."""
-    paths, boxes = solution.paths, linker.boxes
-    chains = Chains.of_paths(paths)
+    boxes = linker.boxes
     columns = {name: values for name, values in paths.columns.items() if name != "node"}
     if "class" in boxes.nodes:
         columns["class"] = boxes.nodes["class"][chains.node]

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, Self
+from typing import Self, Unpack, cast
 
 import flowtrack as ft
 from flowtrack import parameter
@@ -54,7 +54,7 @@ class Tracklets(ft.Pipeline):
     frame_rate: float | None = parameter(
         None, "frames per second (the input's, or else 30)", minimum=1e-6, maximum=1e9
     )
-    scores: ScoreScale = parameter("auto", "how scores become probabilities")  # noqa: RUF009
+    scores: ScoreScale = parameter("auto", "how scores become probabilities")
     camera: bool = parameter(True, "take out the motion that all boxes share")
     embeddings: bool = parameter(True, "use the input's embeddings, if it has any")
     smooth: bool = parameter(True, "smooth the boxes; false keeps them as detected")
@@ -70,6 +70,11 @@ class Tracklets(ft.Pipeline):
         if seconds.ndim != 1:
             raise ft.InputError(f"join_seconds is {self.join_seconds!r}, but must be a flat list")
         require(seconds > 0, seconds, "join_seconds", "above 0")
+
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        has_boxes = isinstance(task.data, ft.Detections) and task.data.boxes is not None
+        return 20 * (has_boxes and not task.stream)
 
     def terms(self) -> Iterator[ft.Term]:
         yield ft.NodeCost(self.score_weight, "doubt").named("score_cost")
@@ -101,7 +106,7 @@ class Tracklets(ft.Pipeline):
         for stage, costs in earlier.items():
             yield from (term.on(stage) for term in (*costs, ft.Conservation(), ft.Capacity()))
 
-    def adapted(self, data: Any) -> Self:
+    def adapted(self, data: ft.Data) -> Self:
         if not isinstance(data, ft.Detections) or (data.boxes is None and len(data)):
             raise not_boxes("Tracklets takes boxes", data)
         rate, scores = self.frame_rate or data.frame_rate, self.scores
@@ -111,8 +116,12 @@ class Tracklets(ft.Pipeline):
             scores = "blend" if (found := score_scale(data.score)) == "probability" else found
         return self.replace(frame_rate=rate or _USUAL_FRAME_RATE, scores=scores)
 
-    def graph(self, data: Any) -> ft.Graph:
+    def graph(self, data: ft.Data) -> ft.Graph:
+        return cast(ft.Graph, self.staged(data).graph)
+
+    def staged(self, data: ft.Data) -> ft.Prepared:
         settled = self.adapted(data)
+        assert isinstance(data, ft.Detections)
         if data.boxes is None:
             data = ft.Detections([], boxes=[], frames=data.frames)
         rate, max_gap = (
@@ -128,9 +137,11 @@ class Tracklets(ft.Pipeline):
             graph = linker.graph(chains, min(settled._frames(seconds), max_gap), safe=True)
             joined = earlier["joins" + f"_{number}" * (number > 1)] = self._solved("joins", graph)
             chains = Chains.of(joined)
-        return _LastGraph(linker.graph(chains, max_gap, safe=False), linker, earlier)
+        return ft.Prepared(settled, linker.graph(chains, max_gap, safe=False), linker, earlier)
 
-    def solve(self, data: Any, solver: str | ft.Solver = "auto", **options: Any) -> ft.Solution:
+    def solve(
+        self, data: ft.Source, solver: str | ft.Solver = "auto", **options: Unpack[ft.SolveOptions]
+    ) -> ft.Solution:
         """`solver` solves the last stage. All stages share the `time_limit`."""
         backend, limit = ft.get_solver(solver), options.get("time_limit")
         if limit is None or not any(term.layer for term in self.added_terms):
@@ -139,16 +150,19 @@ class Tracklets(ft.Pipeline):
         started, share = perf_counter(), limit / (len(self.join_seconds) + 2)
         model = self.replace(stage_time_limit=self.stage_time_limit or share).build(data)
         left = max(limit - (perf_counter() - started), share)
-        return model.solve(backend, **options | {"time_limit": left})
-
-    def stages(self, solution: ft.Solution) -> dict[str, ft.Solution]:
-        """The solutions of "tracklets", "joins", "joins_2" and so on, and "tracks"."""
-        return _last_graph(solution).earlier | {"tracks": solution}
+        return model.solve(backend, **options | ft.SolveOptions(time_limit=left))
 
     def tracks(self, solution: ft.Solution) -> ft.Tracks:
-        last = _last_graph(solution)
-        note_strays(last.linker.boxes, last.earlier["tracklets"].model.graph, solution.paths)
-        return finished(solution, last.linker, smooth=self.smooth, interpolate=self.interpolate)
+        prepared = solution.model.prepared
+        if prepared is None or not isinstance(linker := prepared.learned, Linker):
+            tracks = super().tracks(solution)
+            return tracks.interpolated() if self.interpolate else tracks
+        chains = Chains.of(solution)
+        chains = Chains(solution.model.graph.nodes["box"][chains.node], chains.first)
+        note_strays(linker.boxes, prepared.stages["tracklets"].model.graph, chains)
+        return finished(
+            solution.paths, chains, linker, smooth=self.smooth, interpolate=self.interpolate
+        )
 
     def _frames(self, seconds: float) -> int:
         return max(1, round(min(seconds * (self.frame_rate or _USUAL_FRAME_RATE), _LONGEST_GAP)))
@@ -163,18 +177,3 @@ class Tracklets(ft.Pipeline):
         if solution.status is ft.Status.LIMIT_WITH_SOLUTION:
             _log.warning("%s", ending)
         return solution
-
-
-class _LastGraph(ft.Graph):
-    """The graph of the last stage, with what led to it."""
-
-    def __init__(self, graph: ft.Graph, linker: Linker, earlier: dict[str, ft.Solution]) -> None:
-        vars(self).update(vars(graph))
-        self.linker, self.earlier = linker, earlier
-
-
-def _last_graph(solution: ft.Solution) -> _LastGraph:
-    graph = solution.model.graph
-    if not isinstance(graph, _LastGraph):
-        raise ft.ModelError("the solution is not one of a model that Tracklets built")
-    return graph

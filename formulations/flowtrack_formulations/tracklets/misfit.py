@@ -4,6 +4,7 @@ import numpy as np
 
 from flowtrack.arrays import Floats, Ints
 from flowtrack.jit import kernel
+from flowtrack.motion import predicted, transition
 
 _END_ERROR = 0.03  # boxes are displaced where an object disappears
 _SIZE_ERROR, _SIZE_DRIFT = (0.08, 0.03), 0.08
@@ -16,7 +17,7 @@ def misfits(
 ) -> tuple[Ints, Floats]:
     """The pairs that are not absurd, and for those the rows motion, volume and size.
 
-    `ends` and `starts` have, for each tracklet, the five numbers of `kalman.smooth` for each of x,
+    `ends` and `starts` have, for each tracklet, the five numbers of `smooth` for each of x,
     y, width and height, then the time and the box's height. An end's position and velocity are
     carried over the gap and compared with the start's, so motion counts in both directions.
     Motion and size are squared Mahalanobis distances; volume is the determinant of the former's
@@ -29,11 +30,11 @@ def misfits(
         motion, volume, size = 0.0, 1.0, 0.0
         for axis in range(2):
             k = 5 * axis
-            v, pp, pv, vv = ends[i, k + 1], ends[i, k + 2], ends[i, k + 3], ends[i, k + 4]
-            q = wander[axis] * unit * t
-            a = pp + t * (2 * pv + t * (vv + q / 3)) + starts[j, k + 2] + _END_ERROR**2 * unit
-            b, c = pv + t * (vv + q / 2) + starts[j, k + 3], vv + q + starts[j, k + 4]
-            dp, dv, det = starts[j, k] - ends[i, k] - v * t, starts[j, k + 1] - v, a * c - b * b
+            end = ends[i, k], ends[i, k + 1], ends[i, k + 2], ends[i, k + 3], ends[i, k + 4]
+            p, v, a, b, c = predicted(end, transition(t, wander[axis] * unit, 0.0))
+            a += starts[j, k + 2] + _END_ERROR**2 * unit
+            b, c = b + starts[j, k + 3], c + starts[j, k + 4]
+            dp, dv, det = starts[j, k] - p, starts[j, k + 1] - v, a * c - b * b
             motion += (c * dp * dp - 2 * b * dp * dv + a * dv * dv) / det
             volume *= det / unit**2
             k += 10

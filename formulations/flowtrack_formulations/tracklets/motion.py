@@ -27,18 +27,7 @@ class Chains:
 
     @classmethod
     def of(cls, solution: ft.Solution) -> Chains:
-        """The solution's paths. Those of a plain network are found without making a table."""
-        from flowtrack_formulations.tracklets.walk import walk
-
-        problem, graph, x = solution.model.problem, solution.model.graph, solution.result.x
-        if isinstance(x, ft.SparseVector) and problem.networks:
-            node, edge, *_ = problem.split(x)
-            if (node.value == 1).all() and (edge.value == 1).all():
-                return cls(*walk(node.index.copy(), *graph.endpoints(edge.index), graph.n_nodes))
-        return cls.of_paths(solution.paths)
-
-    @classmethod
-    def of_paths(cls, paths: ft.Tracks) -> Chains:
+        paths = solution.paths
         return cls(paths["node"], np.diff(paths["track_id"], prepend=-1) != 0)
 
     def ends(self) -> tuple[Ints, Ints]:
@@ -79,8 +68,8 @@ class Noise:
 
 
 def states(boxes: Boxes, chains: Chains, noise: Noise, speed: Floats = SPEED) -> list[Floats]:
-    """For x, y, width and height, what `kalman.smooth` gives along the chains, in pixels."""
-    from flowtrack_formulations.tracklets.kalman import smooth
+    """For x, y, width and height, what `smooth` gives along the chains, in pixels."""
+    from flowtrack.motion import smooth
 
     node, frame = chains.node, boxes.nodes["frame"]
     seconds, unit = (frame[node] - frame[:1]) / boxes.frame_rate, boxes.height[node] ** 2

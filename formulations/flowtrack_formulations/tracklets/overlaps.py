@@ -5,9 +5,11 @@ import logging
 import numpy as np
 
 import flowtrack as ft
+from flowtrack.geometry import from_centres
 from flowtrack.graph import overlapping_links
 from flowtrack_formulations.tracklets.appearance import Appearance
-from flowtrack_formulations.tracklets.boxes import Boxes, corners
+from flowtrack_formulations.tracklets.boxes import Boxes
+from flowtrack_formulations.tracklets.motion import Chains
 
 _log = logging.getLogger("flowtrack")
 
@@ -18,7 +20,7 @@ def overlap_graph(boxes: Boxes, min_iou: float, looks: bool) -> tuple[ft.Graph, 
 
     probability = boxes.nodes["probability"]
     node = np.flatnonzero(probability > 0)
-    tail, head, iou = overlapping_links(boxes.tick[node], corners(boxes.shape[node]), min_iou)
+    tail, head, iou = overlapping_links(boxes.tick[node], from_centres(boxes.shape[node]), min_iou)
     tail, head = node[tail], node[head]
     alike = boxes.kind[tail] == boxes.kind[head]
     tail, head, iou = tail[alike], head[alike], iou[alike]
@@ -40,11 +42,11 @@ def overlap_graph(boxes: Boxes, min_iou: float, looks: bool) -> tuple[ft.Graph, 
     return ft.Graph(boxes.nodes, edges, frames=boxes.frames), appearance
 
 
-def note_strays(boxes: Boxes, overlaps: ft.Graph, paths: ft.Tracks) -> None:
+def note_strays(boxes: Boxes, overlaps: ft.Graph, chains: Chains) -> None:
     """Warn if most likely boxes are linked to none, for want of any overlap."""
     likely = boxes.nodes["probability"] > 0.5
-    stray, step = likely.copy(), np.diff(paths["track_id"]) == 0
-    node, edges = paths["node"], overlaps.edges
+    stray, step = likely.copy(), ~chains.first[1:]
+    node, edges = chains.node, overlaps.edges
     for linked in (edges["tail"], edges["head"], node[:-1][step], node[1:][step]):
         stray[linked] = False
     if 2 * stray.sum() > likely.sum() and np.ptp(boxes.tick[likely]):

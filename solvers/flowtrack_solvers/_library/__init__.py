@@ -2,12 +2,11 @@
 
 from flowtrack_solvers._library.adapter import Adapter, chosen
 from flowtrack_solvers._library.rows import OneSidedRows
-from flowtrack_solvers._library.running import Clock, interruptible, log_on_stderr
+from flowtrack_solvers._library.running import interruptible, log_on_stderr
 from flowtrack_solvers._library.worker import offer, warm_up, within_limit
 
 __all__ = [
     "Adapter",
-    "Clock",
     "OneSidedRows",
     "chosen",
     "interruptible",

@@ -8,10 +8,10 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats
+from flowtrack.clock import Deadline
 from flowtrack.errors import unknown_name
 from flowtrack.problem import Block, Names
 from flowtrack_solvers._library import worker
-from flowtrack_solvers._library.running import Clock
 from flowtrack_solvers._library.ties import integral_tie, is_fractional
 
 _TIE = "the interior-point answer is fractional only through a tie"
@@ -65,18 +65,22 @@ class Adapter:
         raise NotImplementedError
 
     def _solve(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        clock = Clock(options)
-        result = self._optimise(program, clock)
+        deadline = Deadline(options.time_limit)
+        result = self._optimise(program, options, deadline)
         if result.status in (ft.Status.UNBOUNDED, ft.Status.INFEASIBLE_OR_UNBOUNDED):
-            return replace(result, status=self._infeasible_or_unbounded(program, clock))
+            return replace(result, status=self._infeasible_or_unbounded(program, options, deadline))
         return result
 
-    def _optimise(self, program: ft.LinearProgram, clock: Clock) -> ft.Result:
+    def _optimise(
+        self, program: ft.LinearProgram, options: ft.Options, deadline: Deadline
+    ) -> ft.Result:
         if not program.integer.any():
-            return self._with_tie_noted(program, self._run(program, clock.options), clock)
+            return self._with_tie_noted(
+                program, self._run(program, options.until(deadline)), options, deadline
+            )
         if self.branches and not self.relaxes_first:
-            return self._run(program, clock.options)
-        relaxed = self._run(program.relaxed(), clock.options)
+            return self._run(program, options.until(deadline))
+        relaxed = self._run(program.relaxed(), options.until(deadline))
         if relaxed.status is not ft.Status.OPTIMAL:
             return relaxed
         x = np.asarray(relaxed.x)
@@ -85,19 +89,21 @@ class Adapter:
         ):
             return replace(relaxed, x=rounded)
         if self.interior or not self.branches:
-            tie = integral_tie(program, x, program.integer, clock.options.time_limit)
+            tie = integral_tie(program, x, program.integer, deadline.limit())
             if tie is not None:
                 noted = self.interior and is_fractional(x, program.integer)
                 notes = (f"{_TIE}; this is an integral solution of the same cost",) * noted
                 return replace(relaxed, x=tie, notes=relaxed.notes + notes)
-        return self._branch(program, relaxed, clock)
+        return self._branch(program, relaxed, options, deadline)
 
-    def _branch(self, program: ft.LinearProgram, relaxed: ft.Result, clock: Clock) -> ft.Result:
+    def _branch(
+        self, program: ft.LinearProgram, relaxed: ft.Result, options: ft.Options, deadline: Deadline
+    ) -> ft.Result:
         bound, handover = program.objective(np.asarray(relaxed.x)), relaxed.handover_seconds
         stopped = ft.Result(
             ft.Status.LIMIT_WITHOUT_SOLUTION, bound=bound, handover_seconds=handover
         )
-        if not clock.left:
+        if not deadline.left:
             return stopped
         if not self.branches:
             raise ft.UnsupportedModelError(
@@ -106,7 +112,7 @@ class Adapter:
                 "integer solver such as 'highs'"
             )
         worker.offer(stopped)
-        result = self._run(program, clock.options)
+        result = self._run(program, options.until(deadline))
         if result.status in (ft.Status.LIMIT_WITH_SOLUTION, ft.Status.LIMIT_WITHOUT_SOLUTION):
             result = replace(
                 result, bound=max(bound, bound if result.bound is None else result.bound)
@@ -114,27 +120,29 @@ class Adapter:
         return replace(result, handover_seconds=result.handover_seconds + handover)
 
     def _with_tie_noted(
-        self, program: ft.LinearProgram, result: ft.Result, clock: Clock
+        self, program: ft.LinearProgram, result: ft.Result, options: ft.Options, deadline: Deadline
     ) -> ft.Result:
-        if not (self.interior and clock.options.relax and result.status is ft.Status.OPTIMAL):
+        if not (self.interior and options.relax and result.status is ft.Status.OPTIMAL):
             return result
         worker.offer(result)
         x, every = np.asarray(result.x), np.ones(program.n_columns, dtype=bool)
-        tie = integral_tie(program, x, every, clock.options.time_limit)
+        tie = integral_tie(program, x, every, deadline.limit())
         if tie is None:
             return result
         if not is_fractional(x, every):
             return replace(result, x=tie)  # the same point, without the noise
         return replace(result, notes=(*result.notes, f"{_TIE}: an integral one costs the same"))
 
-    def _infeasible_or_unbounded(self, program: ft.LinearProgram, clock: Clock) -> ft.Status:
+    def _infeasible_or_unbounded(
+        self, program: ft.LinearProgram, options: ft.Options, deadline: Deadline
+    ) -> ft.Status:
         """Libraries that find no finite optimum seldom know which, and some guess."""
         downhill = np.where(program.cost > 0, program.lower, program.upper)
         if np.isfinite(downhill[program.cost != 0]).all():
             return ft.Status.INFEASIBLE
         costless = copy(program)
         costless.cost = np.zeros(program.n_columns)
-        status = self._optimise(costless, clock).status
+        status = self._optimise(costless, options, deadline).status
         if status is ft.Status.OPTIMAL:
             return ft.Status.UNBOUNDED
         if status in (ft.Status.INFEASIBLE, ft.Status.INFEASIBLE_OR_UNBOUNDED):

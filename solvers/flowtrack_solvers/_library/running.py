@@ -1,4 +1,4 @@
-"""Calling a library: the clock, Ctrl-C, and its log."""
+"""Calling a library: Ctrl-C, and its log."""
 
 import ctypes
 import os
@@ -7,40 +7,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
-from math import inf
-from time import perf_counter
 from typing import TypeVar
-
-import flowtrack as ft
 
 _Value = TypeVar("_Value")
 _SECONDS_TO_STOP = 2.0
 _redirecting = threading.RLock()
-
-
-class Clock:
-    """The time since its creation, against the time limit of `options`."""
-
-    def __init__(self, options: ft.Options) -> None:
-        self._options, self._started = options, perf_counter()
-
-    @property
-    def elapsed(self) -> float:
-        return perf_counter() - self._started
-
-    @property
-    def left(self) -> float:
-        limit = self._options.time_limit
-        return inf if limit is None else max(limit - self.elapsed, 0.0)
-
-    @property
-    def options(self) -> ft.Options:
-        """The options, with the time that is left."""
-        if self._options.time_limit is None:
-            return self._options
-        left = self.left
-        return replace(self._options, time_limit=None if left == inf else left)
 
 
 def interruptible(work: Callable[[], _Value], stop: Callable[[], object] | None = None) -> _Value:

@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 import flowtrack as ft
-from flowtrack_solvers._library.running import Clock
+from flowtrack.clock import Deadline
 
 Solve = Callable[[Any, ft.Options], ft.Result]
 
@@ -95,14 +95,14 @@ class _Worker:
         self._receive(None)
 
     def solve(self, solve: Solve, problem: Any, options: ft.Options) -> ft.Result:
-        clock = Clock(options)
-        allowed = clock.left * (1 + _GRACE_SHARE) + _GRACE_SECONDS
+        deadline = Deadline(options.time_limit)
+        allowed = deadline.left * (1 + _GRACE_SHARE) + _GRACE_SECONDS
         self._send(solve, problem, options)
-        sending = clock.elapsed
+        sending = deadline.elapsed
         best = ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
         with suppress(Empty):
             while self._busy:
-                best = self._receive(max(allowed - clock.elapsed, 0.0))
+                best = self._receive(max(allowed - deadline.elapsed, 0.0))
         notes = ("the solver ran past the time limit and was ended",) * self._busy
         handover = best.handover_seconds + sending
         return replace(best, notes=best.notes + notes, handover_seconds=handover)

@@ -1,12 +1,11 @@
 """The clock, the target gap and the inner solver that all steps of `auto` share."""
 
-import math
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import flowtrack as ft
-from flowtrack.jit import running_time
+from flowtrack.clock import Deadline
 
 _PROBING = 1 << 15  # on flows, this rule of HiGHS takes many times longer than the search it saves
 
@@ -14,17 +13,12 @@ _PROBING = 1 << 15  # on flows, this rule of HiGHS takes many times longer than 
 class Budget:
     def __init__(self, solver: str | ft.Solver, options: ft.Options) -> None:
         self.solver, self.options = solver, options
-        self._deadline = (
-            math.inf if options.time_limit is None else running_time() + options.time_limit
-        )
+        self._deadline = Deadline(options.time_limit)
+        self.limit = self._deadline.limit
 
     @property
     def left(self) -> float:
-        return max(self._deadline - running_time(), 0.0)
-
-    def limit(self, share: float = 1.0) -> float | None:
-        """A time limit for one step: that share of the time that is left."""
-        return None if self._deadline == math.inf else share * self.left
+        return self._deadline.left
 
     def stricter(self) -> Self:
         """The same clock for a step whose own gap is only one part of the final one."""
@@ -49,7 +43,7 @@ class Budget:
     ) -> ft.Result:
         """Run the inner solver for that share of the time that is left, less `reserve` seconds."""
         limit = None if self.limit() is None else share * max(self.left - reserve, 0)
-        options = vars(self.options) | {"time_limit": limit}
+        options: dict[str, Any] = vars(self.options) | {"time_limit": limit}
         if gap is not None:
             options["gap"] = gap
         if self.solver != "highs":

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
+from flowtrack.problem import Family
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed, is_counted
 
 
@@ -52,11 +53,10 @@ class Components:
             self._model.networks.items(), self._first_node, strict=False
         ):
             graph, starts = network.graph, start + network.columns.starts
-            family = starts.searchsorted(columns, side="right") - 1
-            nodes, edges, entries, exits = (columns[family == k] - starts[k] for k in range(4))
-            touched = nodes, graph.endpoints(edges)[0], graph.entries[entries], graph.exits[exits]
-            for k, node in enumerate(touched):
-                owner[family == k] = first + node
+            block = starts.searchsorted(columns, side="right") - 1
+            for family in Family:
+                here = block == family
+                owner[here] = first + family.nodes(graph, columns[here] - starts[family])
         return np.asarray(owner)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Bools, Floats, Ints, compact, frozen
-from flowtrack.problem import Columns
+from flowtrack.problem import Columns, Family
 from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
 from flowtrack_solvers.auto.sweeps import sweep
 
@@ -61,7 +61,7 @@ def detours(model: Lagrangian, relaxed: Relaxed, changed: Ints, known: Bools) ->
         model.networks, relaxed.networks, relaxed.results, strict=True
     ):
         graph, duals = network.graph, np.asarray(result.duals)
-        first, stop = start + network.columns.starts[1:3]
+        first, stop = np.add(start, network.columns.span(Family.EDGE))
         tail, head = graph.endpoints(changed[(changed >= first) & (changed < stop)] - first)
         ends = np.append(tail, head)
         edges = np.append(graph.successors.edges_at(ends), graph.predecessors.edges_at(ends))

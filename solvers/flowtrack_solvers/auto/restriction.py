@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, concatenated_ranges
+from flowtrack.problem import Family
 from flowtrack_solvers.auto.lagrangian import Lagrangian, is_counted, sparse_vector
 
 
@@ -108,7 +109,9 @@ def _conservation_rows(model: Lagrangian, columns: Ints) -> tuple[csr_array, Int
 def _count_rows(model: Lagrangian, columns: Ints) -> tuple[csr_array, Floats, Floats]:
     """The number of tracks in each network that bounds it."""
     counted = {start: network for start, network in model.networks.items() if is_counted(network)}
-    spans = np.array([start + net.columns.starts[2:4] for start, net in counted.items()])
+    spans = np.array(
+        [np.add(start, net.columns.span(Family.ENTRY)) for start, net in counted.items()]
+    )
     begin, end = columns.searchsorted(spans.reshape(-1, 2).T)
     entries, row = concatenated_ranges(begin, end)
     return (

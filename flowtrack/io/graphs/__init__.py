@@ -1,0 +1,1 @@
+"""Graphs: DIMACS, GEFF, networkx and motile."""

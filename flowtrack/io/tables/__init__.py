@@ -1,0 +1,1 @@
+"""Tables of detections and tracks, as text or as workbooks."""

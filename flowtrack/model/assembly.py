@@ -1,0 +1,72 @@
+"""Terms applied to graphs, and all that can be asked of the result but its solution."""
+
+from collections.abc import Iterable, Mapping
+
+from flowtrack.analysis.conflict import Conflict, find_conflict
+from flowtrack.analysis.validation import Validation, validate
+from flowtrack.errors import ModelError
+from flowtrack.graph import Graph
+from flowtrack.model.builder import Builder
+from flowtrack.model.printing import Page, Printed, listing
+from flowtrack.model.term import Term, checked_terms, with_distinct_names
+from flowtrack.problem import LinearProgram, Solver
+
+
+class Assembly(Printed):
+    """The part of a `Model` that knows no formulation and no solution."""
+
+    def __init__(self, graph: Graph | Mapping[str, Graph], terms: Iterable[Term]) -> None:
+        graphs = graph if isinstance(graph, Mapping) else {"": graph}
+        if not graphs or not all(isinstance(layer, Graph) for layer in graphs.values()):
+            raise ModelError(f"a model needs a Graph, or one per layer, not {graph!r}")
+        self.terms = with_distinct_names(checked_terms(terms))
+        builder = Builder(graphs)
+        for term in self.terms:
+            builder.add(term)
+        self.flow, self.features = builder.flow, builder.features
+        self._variables, self.problem = builder.variables, builder.problem()
+
+    @property
+    def graph(self) -> Graph:
+        """The graph of a model with one layer. Others are `flow.layers[name].graph`."""
+        return self.flow.graph
+
+    @property
+    def program(self) -> LinearProgram:
+        """The model with its matrix written out. It is made on first use."""
+        return self.problem.program
+
+    def validate(
+        self,
+        solver: str | Solver = "auto",
+        *,
+        reference: str | Solver = "highs",
+        time_limit: float | None = None,
+    ) -> Validation:
+        """Solve with `solver`, solve the LP and the ILP with `reference`, and compare the three.
+
+        On a flow network the three optima must be equal, and `solver`'s node potentials must prove
+        its flow optimal. Otherwise the LP is only a lower bound. `time_limit` covers all three.
+        """
+        return validate(self.problem, solver, reference=reference, time_limit=time_limit)
+
+    def conflict(
+        self, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
+    ) -> Conflict | None:
+        """A small set of rows that cannot all hold, or None if the model has a solution.
+
+        At the time limit, the smallest set so far is returned. SolverError is raised if by then it
+        is not known whether there is a solution.
+        """
+        return find_conflict(self.problem, solver, time_limit=time_limit)
+
+    def row_by_row(self, *, most: int = 500) -> Page:
+        """The objective and every row, written out to print or to show in a notebook.
+
+        A model with more than `most` variables, or bounds and side rows, raises TooLargeError.
+        """
+        return listing(self.problem, most)
+
+    def __repr__(self) -> str:
+        names = ", ".join(term.name for term in self.terms)
+        return f"<Model: {self.problem.n_columns:,} variables; {names}>"

@@ -1,0 +1,291 @@
+"""The one way from data to tracks: Formulation → Prepared → Model → Solution.
+
+Each step makes the next and the last looks back at the first, so they share a module. What each
+can do by itself is in its base class: `Statement`, `Assembly` and `Values`.
+"""
+
+from __future__ import annotations
+
+import logging
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+from numpy.typing import ArrayLike
+
+from flowtrack.data import Tracks
+from flowtrack.errors import InputError
+from flowtrack.graph import Graph
+from flowtrack.io import Data, PathLike, Source, read
+from flowtrack.model.assembly import Assembly
+from flowtrack.model.printing import Page, model_summary
+from flowtrack.model.repair import rounded
+from flowtrack.model.statement import Statement
+from flowtrack.model.task import Task
+from flowtrack.model.term import Term
+from flowtrack.model.values import Values
+from flowtrack.parameters import check_names
+from flowtrack.problem import (
+    FlowNetwork,
+    Result,
+    SolveOptions,
+    Solver,
+    SparseVector,
+    Status,
+    get_solver,
+    solve,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_log = logging.getLogger("flowtrack")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation(Statement):
+    """The base of formulations. Subclass it as a frozen, keyword-only dataclass of parameters.
+
+    `+` adds terms and `without` drops them; both give a new formulation. `print` and notebooks
+    show its equations.
+    """
+
+    def __new__(cls, *values: Any, **parameters: Any) -> Self:
+        check_names(cls, (name for name in parameters if not name.startswith("_")))
+        return super().__new__(cls)
+
+    @classmethod
+    def suits(cls, task: Task) -> int:
+        """How well this formulation suits a task for which none was named: 0 for not at all.
+
+        The highest number wins. The built-in formulations give 10 to 50.
+        """
+        return 0
+
+    def read(self, source: Source) -> Data:
+        """The data for `adapted` and `graph`: by default, what `flowtrack.read` gives."""
+        return read(source)
+
+    def adapted(self, data: Data) -> Self:
+        """This formulation with the parameters that it leaves open filled in from `data`.
+
+        Whatever is estimated from the data as a whole belongs here, so that the result treats any
+        part of the sequence as it treats the whole.
+        """
+        return self
+
+    @abstractmethod
+    def graph(self, data: Data) -> Graph | Mapping[str, Graph]:
+        """The candidate graph for `data`, or one per named layer."""
+
+    def prepare(self, data: Data, stretch: Stretch | None = None) -> Prepared:
+        """All that a model needs from `data`. Whole sequences and streams both come this way.
+
+        Args:
+            data: What `read` gives.
+            stretch: Given if `data` is one stretch of a stream. Only the first is `adapted` to.
+        """
+        if stretch is not None and stretch.previous is not None:
+            return self.continued(stretch.previous, stretch.final)._prepared(data)
+        if stretch is not None:
+            self.check_stream(data)
+        formulation = self.adapted(data)
+        for name in set(self._dropped) - {term.name for term in formulation._own_terms()}:
+            _log.warning("for this input there is no term %r to drop", name)
+        return formulation._prepared(data)
+
+    def _prepared(self, data: Data) -> Prepared:
+        return Prepared(self, self.graph(data))
+
+    def build(self, data: Source) -> Model:
+        """The model for `data`, or for anything that `flowtrack.read` takes."""
+        started = perf_counter()
+        model = self.prepare(self.read(data)).build()
+        model.build_seconds = perf_counter() - started
+        return model
+
+    def solve(
+        self, data: Source, solver: str | Solver = "auto", **options: Unpack[SolveOptions]
+    ) -> Solution:
+        """`build`, then `Model.solve`."""
+        return self.build(data).solve(solver, **options)
+
+    def network_form(self, prepared: Prepared) -> Prepared | None:
+        """What a solver of networks is given in place of a model that is none, if anything."""
+        return None
+
+    def tracks(self, solution: Solution) -> Tracks:
+        """The finished tracks of a solution."""
+        paths = solution.paths
+        columns = {name: values for name, values in paths.columns.items() if name != "node"}
+        return Tracks(columns, frames=paths.frames, grid=paths.grid)
+
+    def plot(
+        self, solution: Solution, path: PathLike | None = None, *, data: object = None
+    ) -> Figure:
+        """The picture of a solution that `--plot` draws: by default, that of `plot_tracks`."""
+        from flowtrack.plot import plot_tracks
+
+        return plot_tracks(solution.tracks, path, data=data)
+
+    def longest_link(self) -> int:
+        """The most frames that a link spans, which a stream's margin must hold.
+
+        By default it is the parameter `max_gap`, or 0 where there is none.
+        """
+        return getattr(self, "max_gap", None) or 0
+
+    def check_stream(self, data: Data) -> None:
+        """Raise UnsupportedModelError if a stream that begins with `data` cannot be tracked."""
+
+    def continued(self, solution: Solution, frame: int) -> Self:
+        """In a stream: this formulation for the next stretch, with what it must remember.
+
+        `solution` is that of the last stretch, and its tracks are final before `frame`. Only a
+        formulation whose `graph` or `tracks` depends on the distant past needs this.
+        """
+        return self
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """What the stretch before hands to the next one of a stream.
+
+    Attributes:
+        previous: Its solution; None at the beginning.
+        final: The frame before which the tracks of that solution are final.
+    """
+
+    previous: Solution | None = None
+    final: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """What a formulation has made of its data. `Formulation.prepare` gives one.
+
+    Attributes:
+        formulation: With its open parameters filled in from the data.
+        graph: The candidates, or one graph per named layer.
+        learned: Whatever else the formulation has worked out, and needs again for the tracks.
+        stages: For a pipeline, the solutions of the stages before the main one, in order.
+    """
+
+    formulation: Formulation
+    graph: Graph | Mapping[str, Graph]
+    learned: object = None
+    stages: Mapping[str, Solution] = field(default_factory=dict)
+
+    def build(self) -> Model:
+        """The model of the formulation's terms on the graph."""
+        return Model(self.graph, self.formulation.all_terms(), _prepared=self)
+
+
+class Model(Assembly):
+    """Terms on a graph, or on one graph per named layer. `Formulation.build` makes one.
+
+    `print` and notebooks show its equations and sizes.
+
+    Attributes:
+        terms: The terms, each under a name of its own.
+        flow: The variables, as terms see them.
+        features: For each cost and each of its weights, the expression that the weight multiplies.
+        problem: What solvers are given.
+        formulation: What stated the terms, with its open parameters filled in from the data.
+        prepared: All that the formulation has made of the data.
+        build_seconds: The time that building took.
+    """
+
+    def __init__(
+        self,
+        graph: Graph | Mapping[str, Graph],
+        terms: Iterable[Term],
+        *,
+        formulation: Formulation | None = None,
+        _prepared: Prepared | None = None,
+    ) -> None:
+        started = perf_counter()
+        super().__init__(graph, terms)
+        self.prepared = _prepared if formulation is None else Prepared(formulation, graph)
+        self.formulation = None if self.prepared is None else self.prepared.formulation
+        self.build_seconds = perf_counter() - started
+
+    def solve(self, solver: str | Solver = "auto", **options: Unpack[SolveOptions]) -> Solution:
+        """Solve, and verify the answer.
+
+        The options are `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP)
+        and `native` (a mapping in the backend's own words).
+        """
+        model = self.for_solver(solver)
+        return Solution(model, solve(model.problem, solver, **options))
+
+    def for_solver(self, solver: str | Solver) -> Model:
+        """This model; or its formulation's `network_form`, for a solver that needs a network."""
+        backend = get_solver(solver)
+        if tuple(backend.takes) != (FlowNetwork,) or not self.problem.obstacle:
+            return self
+        if (network := self._network_form) is None:
+            return self
+        _log.info("%s takes only networks, so it gets %r", backend.name, network.formulation)
+        return network
+
+    @cached_property
+    def _network_form(self) -> Model | None:
+        prepared = self.prepared and self.prepared.formulation.network_form(self.prepared)
+        return None if prepared is None else prepared.build()
+
+    def verify(self, x: SparseVector | ArrayLike) -> Solution:
+        """A vector from elsewhere as a feasible Solution. Raises InputError if it is not one."""
+        vector, problem = SparseVector.of(x), self.problem
+        if fault := vector.fault(problem.n_columns) or problem.violation(vector):
+            raise InputError(f"the vector is no solution: {fault}")
+        vector = vector.rounded()
+        return Solution(
+            self,
+            Result(Status.FEASIBLE, vector, objective=problem.objective(vector), solver="given"),
+        )
+
+    def _page(self) -> Page:
+        if (stated := self.formulation) is None:
+            return model_summary("Model", self.problem, self.terms, {})
+        return model_summary(f"Model of {stated!r}", self.problem, self.terms, stated.notation)
+
+
+class Solution(Values):
+    """What `Model.solve` returns.
+
+    Attributes:
+        status: Why the solver stopped.
+        objective: The cost of the solution, or None without one.
+        bound: A cost that no solution is below, or None if none is known.
+        gap: (objective − bound) / max(1, |objective|).
+        solver: The solver that did the work.
+        notes: What the user should know, such as why `auto` chose as it did.
+        seconds: The time that solving and verifying took.
+    """
+
+    model: Model
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        """The tracks as the formulation finishes them, such as with their gaps filled."""
+        formulation = self.model.formulation
+        return self.paths if formulation is None else formulation.tracks(self)
+
+    @cached_property
+    def stages(self) -> dict[str, Solution]:
+        """For a Pipeline, each stage's solution by name, in order. Each has its `model`."""
+        stages = getattr(self.model.formulation, "stages", None)
+        return {"tracks": self} if stages is None else dict(stages(self))
+
+    def rounded_tracks(self) -> Tracks:
+        """The tracks of the nearest whole-numbered flow. A row that they break is logged."""
+        if not self.fractional_share:
+            return self.tracks
+        x = rounded(self.model.problem, self.x)
+        if fault := self.model.problem.violation(x):
+            _log.warning("rounding breaks the model: %s", fault)
+        return Solution(self.model, replace(self.result, x=x)).tracks
