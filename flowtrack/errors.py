@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
+from typing import Any
 
 __all__ = ["needs_extra", "unknown_name"]  # the classes are in `flowtrack`
 
@@ -45,6 +46,18 @@ class NoSolutionError(FlowtrackError):
 
 class MissingExtraError(FlowtrackError, ImportError):
     """An optional library is not installed."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, during a solve that had found a solution by then.
+
+    Attributes:
+        best: That solution, as the call would have returned it: a Solution, or a Result.
+    """
+
+    def __init__(self, best: Any) -> None:
+        super().__init__()
+        self.best = best
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

@@ -11,10 +11,21 @@ from flowtrack.analysis.subjects import Subject, require_subject
 from flowtrack.arrays import Array, Ints
 from flowtrack.clock import Deadline
 from flowtrack.errors import SolverError
-from flowtrack.problem import Block, FlowNetwork, LinearProgram, Problem, Solver
+from flowtrack.problem import (
+    Block,
+    FlowNetwork,
+    LinearProgram,
+    Options,
+    Problem,
+    Solver,
+    Status,
+    get_solver,
+)
 from flowtrack.problem.blocks import crossed
+from flowtrack.problem.solving import rounds_for
 from flowtrack.words import counted
 
+_UNDECIDED = "the time limit passed before a solution or a conflict was found"
 _MOST_SHOWN = 6  # rows of one term
 
 
@@ -23,6 +34,13 @@ def find_conflict(
 ) -> "Conflict | None":
     """`Model.conflict`, for a model or any of the forms that a solver takes."""
     subject, deadline = require_subject(model), Deadline(time_limit)
+    if isinstance(subject, Problem) and subject.on_demand:
+        rounds = rounds_for(subject, get_solver(solver), Options(time_limit=deadline.limit(0.5)))
+        if (status := rounds.run().status).has_solution:
+            return None
+        if status is Status.LIMIT_WITHOUT_SOLUTION:
+            raise SolverError(_UNDECIDED)
+        subject = rounds.stated
     if isinstance(subject, Problem):
         program = subject._make_program(bounds_as_rows=True)
         stated = [rows in subject.bounds + subject.side_rows for rows in program.rows.blocks]
@@ -38,7 +56,7 @@ def find_conflict(
         if rows is not None:
             return Conflict(program, *search.shrink(rows), integer_only)
         if search.undecided:
-            raise SolverError("the time limit passed before a solution or a conflict was found")
+            raise SolverError(_UNDECIDED)
     return None
 
 

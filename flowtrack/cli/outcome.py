@@ -52,11 +52,14 @@ def report(
     outputs: Sequence[Path | None],
     *,
     as_json: bool,
+    interrupted: bool = False,
 ) -> None:
     fields = json_fields(solution, seconds)
     for note in solution.notes:
         _log.info("%s", note)
-    if solution.status is Status.LIMIT_WITH_SOLUTION:
+    if interrupted:
+        _log.warning("the search was interrupted; these are the best tracks so far")
+    elif solution.status is Status.LIMIT_WITH_SOLUTION:
         _log.warning("a limit was reached, so better tracks may exist")
     proof = ""
     if solution.status is not Status.OPTIMAL and solution.bound is not None:

@@ -68,7 +68,7 @@ class Example:
             replace(block, cost=cost[span.start : span.stop])
             for block, (_, span) in zip(old.blocks, old.columns.spans(), strict=True)
         ]
-        problem = Problem(blocks, old.layers, old.bounds, old.side_rows)
+        problem = old.replace(blocks=blocks, offset=0.0)
         result = self.solve(problem)
         if result.x is None:
             raise NoSolutionError(f"cannot fit to {self.name}: the status is {result.status}")

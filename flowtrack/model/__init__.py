@@ -3,6 +3,7 @@
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.lifecycle import Formulation, Model, Prepared, Solution, Stretch
+from flowtrack.model.on_demand import LazyConstraint
 from flowtrack.model.pipeline import Pipeline
 from flowtrack.model.task import Task
 from flowtrack.model.term import Constraint, Cost, Term, Terms
@@ -13,6 +14,7 @@ __all__ = [
     "Expression",
     "Flow",
     "Formulation",
+    "LazyConstraint",
     "Model",
     "Pipeline",
     "Prepared",

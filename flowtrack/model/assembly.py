@@ -24,7 +24,8 @@ class Assembly(Printed):
         for term in self.terms:
             builder.add(term)
         self.flow, self.features = builder.flow, builder.features
-        self._variables, self.problem = builder.variables, builder.problem()
+        self.problem = builder.problem()
+        self._variables, self._track_columns = builder.variables, builder.track_columns
 
     @property
     def graph(self) -> Graph:

@@ -7,6 +7,7 @@ import numpy as np
 from flowtrack.arrays import Floats, Ints, combined, compact
 from flowtrack.model.coefficients import Diagonal, Variables, cleaned
 from flowtrack.model.expression import Rows
+from flowtrack.problem import Scatter
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Bound:
 def as_bounds(rows: Rows) -> list[Bound] | None:
     """`rows` as bounds, or None unless each row limits one variable to whole numbers or is idle."""
     parts = rows.expression._parts
+    if any(isinstance(part, Scatter) for part in parts.values()):
+        return None
     if len(parts) == 1:
         [(variables, part)] = parts.items()
         if isinstance(part, Diagonal) and compact(part.factor).all():

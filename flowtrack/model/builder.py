@@ -1,26 +1,38 @@
 """Reads terms, and assembles the Problem that they state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial, reduce
-from operator import add
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from flowtrack.arrays import Floats, as_finite, combined, compact, frozen, uniform
 from flowtrack.errors import FlowtrackError, ModelError, unknown_name
 from flowtrack.graph import Graph
+from flowtrack.model.balance import Balance
 from flowtrack.model.bounds import as_bounds
-from flowtrack.model.coefficients import Variables, cleaned, column_sums
-from flowtrack.model.expression import Expression, Rows
-from flowtrack.model.flow import Declarations, Flow
-from flowtrack.model.scaling import rescaled
+from flowtrack.model.coefficients import Variables, column_sums
+from flowtrack.model.declarations import Declarations
+from flowtrack.model.expression import LINEARISER, Expression, Rows
+from flowtrack.model.flow import Flow
+from flowtrack.model.logic import Logic
+from flowtrack.model.ranges import Ranges
+from flowtrack.model.row_blocks import row_block
 from flowtrack.model.term import Constraint, Cost, Term, stated_rows
-from flowtrack.model.terms.network import Balance
-from flowtrack.problem import Columns, Layer, Problem, RowBlock
+from flowtrack.problem import Columns, Layer, Problem
 from flowtrack.problem.layout import blocks_of
+
+
+@contextmanager
+def blaming(term: str) -> Iterator[None]:
+    """Name the term in any error of the block."""
+    try:
+        yield
+    except FlowtrackError as error:
+        raise type(error)(f"term {term!r}: {error}") from error
+    except Exception as error:
+        error.add_note(f"in the term {term!r}")
+        raise
 
 
 class Builder:
@@ -33,6 +45,7 @@ class Builder:
         if len(graphs) == 1:
             [self.flow] = self.flows.values()
         self.features: dict[str, Mapping[str, Expression]] = {}
+        self.track_columns: dict[str, dict[str, Expression]] = {}
         self._layers = {
             name: Layer(name, graph, blocks_of(number))
             for number, (name, graph) in enumerate(graphs.items())
@@ -48,27 +61,27 @@ class Builder:
         return tuple(self._declarations.variables.values())
 
     def add(self, term: Term) -> None:
-        with self._reading(term):
+        with self._reading(term.name):
             if term.layer is not None and term.layer not in self.flows:
                 raise unknown_name("layer", term.layer, filter(None, self.flows))
             flow = self.flow if term.layer is None else self.flows[term.layer]
             if isinstance(term, Constraint):
-                self._add_rows(term, flow)
+                self._add_rows(term.name, stated_rows(term.rows(flow)))
             if isinstance(term, Cost):
                 self._add_cost(term, flow)
+            for column, values in term.track_columns(flow).items():
+                self.track_columns.setdefault(flow.name, {})[column] = values
 
     @contextmanager
-    def _reading(self, term: Term) -> Iterator[None]:
-        self._declarations.term = term.name
+    def _reading(self, name: str) -> Iterator[None]:
+        self._declarations.term = name
+        token = LINEARISER.set(Logic(self._declarations))
         try:
-            yield
-        except FlowtrackError as error:
-            raise type(error)(f"term {term.name!r}: {error}") from error
-        except Exception as error:
-            error.add_note(f"in the term {term.name!r}")
-            raise
+            with blaming(name):
+                yield
         finally:
             self._declarations.term = None
+            LINEARISER.reset(token)
 
     def _conserve(self, name: str, stated: list[Rows]) -> list[Rows]:
         """Mark each layer that `stated` balances on both sides as a network. Returns the rest."""
@@ -81,11 +94,11 @@ class Builder:
                 stated = [rows for rows in stated if rows not in own]
         return stated
 
-    def _add_rows(self, term: Constraint, flow: Flow) -> None:
-        for rows in self._conserve(term.name, list(stated_rows(term, flow))):
+    def _add_rows(self, name: str, stated: Iterable[Rows]) -> None:
+        for rows in self._conserve(name, list(stated)):
             self._check_owned(rows.expression)
             bounds = as_bounds(rows)
-            (self._side_rows if bounds is None else self._bounds).append((term.name, rows))
+            (self._side_rows if bounds is None else self._bounds).append((name, rows))
             for bound in bounds or ():
                 self._limits[bound.variables] = bound.tighten(*self._limits_of(bound.variables))
 
@@ -117,11 +130,21 @@ class Builder:
         return self._limits.get(variables, (variables.lower, variables.upper))
 
     def problem(self) -> Problem:
+        """The problem of all terms so far, and of the variables that they derive."""
+        definitions, facts = self._declarations.definitions, Ranges(self._so_far)
+        for name, definition in definitions:
+            with self._reading(name):
+                self._add_rows(name, definition(facts))
+        definitions.clear()
+        return self._so_far()[1]
+
+    def _so_far(self) -> tuple[Sequence[Variables], Problem]:
         variables = self.variables
-        bounds = [_row_block(name, variables, rows) for name, rows in self._bounds]
-        side_rows = [_row_block(name, variables, *rescaled(rows)) for name, rows in self._side_rows]
+        bounds = [row_block(name, variables, rows, rescale=False) for name, rows in self._bounds]
+        side_rows = [row_block(name, variables, rows) for name, rows in self._side_rows]
         blocks = list(map(self._columns, self.variables))
-        return Problem(blocks, list(self._layers.values()), bounds, side_rows, self._offset)
+        layers = list(self._layers.values())
+        return variables, Problem(blocks, layers, bounds, side_rows, self._offset)
 
     def _columns(self, variables: Variables) -> Columns:
         lower, upper = map(frozen, self._limits_of(variables))
@@ -133,29 +156,6 @@ class Builder:
             lower=lower,
             upper=upper,
             integer=variables.integer,
+            implied_integer=variables.implied_integer,
             declared=(variables.lower, variables.upper),
         )
-
-
-def _row_block(
-    name: str, variables: Sequence[Variables], rows: Rows, scale: Floats | float = 1.0
-) -> RowBlock:
-    return RowBlock(
-        name,
-        len(rows),
-        rows.expression._labels,
-        make_matrix=partial(_matrix, rows.expression, variables),
-        lower=rows.lower,
-        upper=rows.upper,
-        scale=scale,
-    )
-
-
-def _matrix(expression: Expression, variables: Sequence[Variables]) -> csr_array:
-    starts = np.cumsum([0, *(block.size for block in variables)])
-    shape, pieces = (len(expression), int(starts[-1])), []
-    for block, start in zip(variables, starts, strict=False):
-        if block in expression._parts:
-            part = cleaned(expression._parts[block])
-            pieces.append(csr_array((part.data, part.indices + start, part.indptr), shape))
-    return reduce(add, pieces) if pieces else csr_array(shape)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, combined, compact
-from flowtrack.problem import Block, SparseVector
+from flowtrack.arrays import Floats, Ints, combined, compact, uniform
+from flowtrack.problem import Block, Scatter, SparseVector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,6 +19,7 @@ class Variables(Block):
     lower: Floats
     upper: Floats
     integer: bool
+    implied_integer: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +29,12 @@ class Diagonal:
     factor: Floats
 
 
-Coefficients: TypeAlias = Diagonal | csr_array
+Coefficients: TypeAlias = Diagonal | Scatter | csr_array
 
 
 def as_matrix(part: Coefficients) -> csr_array:
+    if isinstance(part, Scatter):
+        return part.matrix()
     return taken(part, np.arange(len(part.factor))) if isinstance(part, Diagonal) else part
 
 
@@ -39,13 +42,16 @@ def taken(part: Coefficients, rows: Ints) -> csr_array:
     if isinstance(part, Diagonal):
         entries = (part.factor[rows], rows, np.arange(len(rows) + 1))
         return csr_array(entries, shape=(len(rows), len(part.factor)))
-    return part[rows]
+    return as_matrix(part)[rows]
 
 
 def scaled(part: Coefficients, factor: Floats) -> Coefficients:
     if isinstance(part, Diagonal):
         return Diagonal(combined(np.multiply, part.factor, factor))
     per_row = compact(factor)
+    if isinstance(part, Scatter) and per_row.size == 1:
+        return replace(part, factor=part.factor * float(per_row[0]))
+    part = as_matrix(part)
     data = part.data * (per_row if per_row.size == 1 else per_row.repeat(np.diff(part.indptr)))
     return csr_array((data, part.indices, part.indptr), shape=part.shape)
 
@@ -59,10 +65,14 @@ def added(first: Coefficients, second: Coefficients) -> Coefficients:
 def column_sums(part: Coefficients) -> Floats:
     if isinstance(part, Diagonal):
         return part.factor
+    if isinstance(part, Scatter):
+        return uniform(part.factor, part.size)
     return np.bincount(part.indices, part.data, part.shape[1]).astype(np.float64, copy=False)
 
 
 def evaluated(part: Coefficients, x: SparseVector) -> Floats:
+    if isinstance(part, Scatter):
+        return part.times(x)
     if not isinstance(part, Diagonal):
         return x.times(part)
     return np.asarray(SparseVector(x.size, x.index, x.value * part.factor[x.index]))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, eye_array, issparse
 
 from flowtrack.arrays import (
     Array,
@@ -17,14 +18,17 @@ from flowtrack.arrays import (
     Ints,
     as_finite,
     as_floats,
+    as_integers,
     combined,
     compact,
+    is_uniform,
     require,
     uniform,
 )
 from flowtrack.errors import ModelError
 from flowtrack.model.coefficients import (
     Coefficients,
+    Diagonal,
     Variables,
     added,
     as_matrix,
@@ -33,6 +37,7 @@ from flowtrack.model.coefficients import (
     taken,
 )
 from flowtrack.model.grouping import Grouping
+from flowtrack.problem import Scatter
 from flowtrack.problem.names import Labels, numbered, selected, unlabelled
 
 
@@ -42,6 +47,9 @@ class Expression:
 
     Index it, add it, multiply it by numbers, sum it by groups or put a sparse matrix before it
     with `@`, all as whole arrays. Comparing it with `<=`, `>=` or `==` gives rows.
+
+    Expressions that can only be 0 or 1 also have `&`, `|`, `~` and `implies`, and can multiply any
+    bounded expression. These are linearised exactly.
     """
 
     _parts: Mapping[Variables, Coefficients]
@@ -68,14 +76,29 @@ class Expression:
 
         Args:
             by: One key per entry, a tuple of such arrays, or a label's name such as "frame".
+                A function from positions to the numbers of their groups, with `groups=n`, lets a
+                solver generate only those of a family's variables that it needs.
             groups: The keys to give sums for, in order; a number n stands for `range(n)`.
                 A key without entries sums to 0. Default: the keys that occur, ascending.
         """
         if by is None:
             parts = {v: csr_array(column_sums(part)[None]) for v, part in self._parts.items()}
             return Expression(parts, self._constant.sum(keepdims=True), unlabelled)
+        if callable(by):
+            return self._scattered(by, groups)
         grouping = Grouping(len(self), self._labels, by, groups)
         return replace(self.__rmatmul__(grouping.matrix()), _labels=grouping, _groups=grouping)
+
+    def _scattered(self, group_of: Callable[[Ints], Ints], groups: object) -> Expression:
+        if not isinstance(groups, int | np.integer):
+            raise ModelError("a function in by= needs the number of groups, as in groups=n")
+        factors = {v: part.factor for v, part in self._parts.items() if isinstance(part, Diagonal)}
+        is_plain = len(factors) == len(self._parts) and all(map(is_uniform, factors.values()))
+        if not is_plain or compact(self._constant).any():
+            return self.sum(by=group_of(np.arange(len(self))), groups=groups)
+        n, rule = int(groups), partial(_checked_groups, group_of, int(groups))
+        parts = {v: Scatter(n, v.size, rule, float(factor[0])) for v, factor in factors.items()}
+        return Expression(parts, uniform(0, n), numbered)
 
     def labelled(self, **labels: ArrayLike) -> Expression:
         """The same entries, described in messages and files by these arrays."""
@@ -98,14 +121,56 @@ class Expression:
         constant = combined(np.add, this._constant, other._constant)
         return Expression(parts, constant, leading._labels, leading._groups)
 
-    def __mul__(self, factor: ArrayLike) -> Expression:
+    def __mul__(self, factor: Expression | ArrayLike) -> Expression:
         if isinstance(factor, Expression):
-            raise ModelError("a product of two expressions is not linear")
+            return self._times(factor, both_binary=False)
         this, numbers = self._with(as_finite(factor, "a factor"))
         parts = {variables: scaled(part, numbers) for variables, part in this._parts.items()}
         if not compact(this._constant).any():
             return replace(this, _parts=parts)
         return replace(this, _parts=parts, _constant=combined(np.multiply, this._constant, numbers))
+
+    def _times(self, other: Expression, *, both_binary: bool) -> Expression:
+        if (linearise := LINEARISER.get(None)) is None:
+            raise ModelError(
+                "a product of two expressions is not linear; it needs variables of its own, so "
+                "only a term's rows() or features() can form one"
+            )
+        this, other = self._stretched(len(other)), other._stretched(len(self))
+        if len(this) != len(other):
+            raise ModelError(f"cannot combine {len(this)} expressions with {len(other)}")
+        return linearise.product(this, other, both_binary=both_binary)
+
+    def __and__(self, other: Expression | ArrayLike) -> Expression:
+        if isinstance(other, Expression):
+            return self._times(other, both_binary=True)
+        return self._binary() * _truths(other)
+
+    def __or__(self, other: Expression | ArrayLike) -> Expression:
+        return 1 - (~self & (~other if isinstance(other, Expression) else 1 - _truths(other)))
+
+    def __invert__(self) -> Expression:
+        return 1 - self._binary()
+
+    def implies(self, consequence: Expression | Rows) -> Rows:
+        """The rows which say: wherever this is 1, `consequence` is 1 too, or its rows hold."""
+        if isinstance(consequence, Expression):
+            return self._binary() <= consequence._binary()
+        if not isinstance(consequence, Rows):
+            raise ModelError(f"implies() takes an expression or a comparison, not {consequence!r}")
+        value = self._binary() * consequence.expression
+        sides: list[Expression] = []
+        for sign, bound in ((1, consequence.upper), (-1, consequence.lower)):
+            limit = value._spread(bound, "a bound")
+            if (at := np.flatnonzero(np.isfinite(limit))).size or not sides:
+                sides.append((value - self * np.nan_to_num(limit, posinf=0, neginf=0))[at] * sign)
+        return _stacked(sides) <= 0
+
+    def _binary(self) -> Expression:
+        """This expression, which the model will refuse unless it can only be 0 or 1."""
+        if (linearise := LINEARISER.get(None)) is not None:
+            linearise.require_binary(self)
+        return self
 
     def __rmatmul__(self, matrix: Any) -> Expression:
         dense = None if issparse(matrix) else np.atleast_2d(as_floats(matrix, "a matrix"))
@@ -144,6 +209,8 @@ class Expression:
 
     __radd__ = __add__
     __rmul__ = __mul__
+    __rand__ = __and__
+    __ror__ = __or__
 
     def between(self, lower: ArrayLike | None, upper: ArrayLike | None) -> Rows:
         """The rows `lower ≤ self ≤ upper`. None or an infinite value leaves that side open."""
@@ -220,6 +287,38 @@ class Rows:
 
     def __bool__(self) -> NoReturn:
         raise ModelError("rows are neither true nor false; for a ≤ e ≤ b write e.between(a, b)")
+
+
+class Lineariser(Protocol):
+    def product(self, a: Expression, b: Expression, /, *, both_binary: bool) -> Expression: ...
+
+    def require_binary(self, expression: Expression) -> None: ...
+
+
+LINEARISER: ContextVar[Lineariser] = ContextVar("lineariser")
+"""Set while a term is read, since an operator has no other way to the model's variables."""
+
+
+def _truths(values: ArrayLike) -> Floats:
+    numbers = as_floats(values, "an operand of & or |")
+    require((numbers == 0) | (numbers == 1), numbers, "an operand of & or |", "0 or 1")
+    return numbers
+
+
+def _stacked(parts: list[Expression]) -> Expression:
+    starts = np.cumsum([0, *map(len, parts)])
+    first, *others = (
+        eye_array(starts[-1], len(part), k=-start, format="csr") @ part
+        for part, start in zip(parts, starts, strict=False)
+    )
+    return replace(sum(others, first), _labels=numbered) if others else parts[0]
+
+
+def _checked_groups(group_of: Callable[[Ints], Ints], n_groups: int, positions: Ints) -> Ints:
+    group = as_integers(group_of(positions), "by=")
+    if group.size and not 0 <= group.min() <= group.max() < n_groups:
+        raise ModelError(f"the function in by= gives a group outside range({n_groups})")
+    return group
 
 
 def _limit(values: ArrayLike | None, name: str, absent: float) -> Floats:

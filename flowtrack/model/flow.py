@@ -10,55 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from flowtrack.arrays import Array, Ints, uniform
-from flowtrack.errors import ModelError, unknown_name
+from flowtrack.errors import ModelError
 from flowtrack.graph import Graph
-from flowtrack.model.coefficients import Diagonal, Variables
+from flowtrack.model.declarations import Declarations
 from flowtrack.model.expression import Expression
-from flowtrack.problem.names import Labels, numbered, selected
-
-
-class Declarations:
-    """All variables of a model in the order of their columns, and the term that is being read."""
-
-    def __init__(self) -> None:
-        self.variables: dict[str, Variables] = {}
-        self.term: str | None = None
-
-    def declare(
-        self,
-        name: str,
-        size: int,
-        labels: Labels,
-        lower: ArrayLike = 0,
-        upper: ArrayLike = np.inf,
-        integer: bool = True,
-    ) -> Expression:
-        if name not in self.variables:
-            bounds = Expression({}, uniform(0, size), labels).between(lower, upper)
-            self.variables[name] = Variables(
-                name, size, labels, lower=bounds.lower, upper=bounds.upper, integer=integer
-            )
-        elif (known := self.variables[name]).size != size:
-            raise ModelError(f"{name!r} has {known.size} variables, not {size}")
-        elif (integer and not known.integer) or any(
-            np.any(asked != default) and np.any(asked != declared)
-            for asked, default, declared in (
-                (-np.inf if lower is None else lower, 0, known.lower),
-                (np.inf if upper is None else upper, np.inf, known.upper),
-            )
-        ):
-            raise ModelError(
-                f"{name!r} was declared with another lower, upper or integer; "
-                "give them where it is first asked for"
-            )
-        return self.expression(name)
-
-    def expression(self, name: str) -> Expression:
-        if name not in self.variables:
-            raise unknown_name("family of variables", name, self.variables)
-        block = self.variables[name]
-        ones, zeros = uniform(1, block.size), uniform(0, block.size)
-        return Expression({block: Diagonal(ones)}, zeros, block.labels)
+from flowtrack.model.same_track import Following, node_pairs
+from flowtrack.problem.names import numbered, selected
 
 
 class Flow:
@@ -146,6 +103,7 @@ class Flow:
         upper: ArrayLike = np.inf,
         integer: bool = False,
         shared: bool = False,
+        implied_integer: bool = False,
     ) -> Expression:
         """Declare variables of the term's own. Asking for the same name again gives the same ones.
 
@@ -153,17 +111,41 @@ class Flow:
             name: The family is called `term.name`, or with `shared`, `name` (`layer.name` in a
                 named layer), so that other terms can reach it as `flow[name]`.
             like: How many, or an expression whose length and labels they take.
+            implied_integer: A promise that the rows make them whole, wherever no node has more
+                than one track. `auto` can then rule out those that are too dear.
         """
-        term = self._declarations.term
-        if term is None:
-            raise ModelError("variables can be declared only by a term, while the model is built")
+        term = self._declarations.reading
         size, labels = (
             (len(like), like._labels) if isinstance(like, Expression) else (int(like), numbered)
         )
         if size < 0:
             raise ModelError(f"cannot declare {size} variables {name!r}")
         full_name = self._qualified(name) if shared else f"{term}.{name}"
-        return self._declarations.declare(full_name, size, labels, lower, upper, integer)
+        return self._declarations.declare(
+            full_name, size, labels, lower, upper, integer, implied_integer
+        )
+
+    def same_track(self, first: ArrayLike, second: ArrayLike) -> Expression:
+        """For each pair of nodes: 1 if one track has both, and otherwise 0.
+
+        Where tracks branch or join, it is 1 if used edges lead from one node to the other.
+
+        Args:
+            first: Node numbers, or one for all.
+            second: As many again. Either of a pair may be the earlier one.
+        """
+        pairs = node_pairs(self.graph, first, second)
+        declarations, key = self._declarations, ("same_track", self.name, pairs.tobytes())
+        if key not in declarations.derived:
+            name = declarations.unused_name("same_track")
+            labels = partial(_pair_labels, self.graph, pairs)
+            same = declarations.derived[key] = declarations.declare(
+                name, pairs.shape[1], labels, 0, 1
+            )
+            declare = partial(_declared, declarations, name)
+            following = Following(self.name, self.graph, self.node, self.edge, declare)
+            declarations.define(partial(following.rows, same, pairs))
+        return declarations.derived[key]
 
     def __getitem__(self, name: str) -> Expression:
         """Variables that an earlier term declared: shared ones by name, others as `term.name`."""
@@ -199,3 +181,14 @@ def _edge_labels(graph: Graph, edges: Ints) -> dict[str, Array]:
     if graph.grid:
         del head["frame"]
     return tail | {f"to_{name}": values for name, values in head.items()}
+
+
+def _pair_labels(graph: Graph, pairs: Ints, positions: Ints) -> dict[str, Array]:
+    earlier, later = (_node_labels(graph, nodes) for nodes in pairs[:, positions])
+    return later | {f"from_{name}": values for name, values in earlier.items()}
+
+
+def _declared(declarations: Declarations, name: str, suffix: str, like: Expression) -> Expression:
+    return declarations.declare(
+        f"{name}_{suffix}", len(like), like._labels, upper=1, integer=False, implied_integer=True
+    )

@@ -10,17 +10,18 @@ import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
 from flowtrack.data import Tracks
-from flowtrack.errors import InputError
+from flowtrack.errors import InputError, Interrupted
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
 from flowtrack.model.assembly import Assembly
+from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
 from flowtrack.model.repair import rounded
 from flowtrack.model.statement import Statement
@@ -31,6 +32,7 @@ from flowtrack.parameters import check_names
 from flowtrack.problem import (
     FlowNetwork,
     Result,
+    RowBlock,
     SolveOptions,
     Solver,
     SparseVector,
@@ -38,6 +40,7 @@ from flowtrack.problem import (
     get_solver,
     solve,
 )
+from flowtrack.problem.problem import OnDemand
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -209,18 +212,29 @@ class Model(Assembly):
     ) -> None:
         started = perf_counter()
         super().__init__(graph, terms)
+        if lazy := [term for term in self.terms if isinstance(term, LazyConstraint)]:
+            asked = [OnDemand(term.name, partial(self._broken_rows, term)) for term in lazy]
+            self.problem = self.problem.replace(on_demand=asked)
         self.prepared = _prepared if formulation is None else Prepared(formulation, graph)
         self.formulation = None if self.prepared is None else self.prepared.formulation
         self.build_seconds = perf_counter() - started
+
+    def _broken_rows(self, term: LazyConstraint, x: SparseVector) -> list[RowBlock]:
+        result = Result(Status.FEASIBLE, x, objective=self.problem.objective(x))
+        return broken_blocks(term, Solution(self, result, _rejoin=False))
 
     def solve(self, solver: str | Solver = "auto", **options: Unpack[SolveOptions]) -> Solution:
         """Solve, and verify the answer.
 
         The options are `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP)
-        and `native` (a mapping in the backend's own words).
+        and `native` (a mapping in the backend's own words). Ctrl-C raises `Interrupted`, with
+        the best solution so far, if `auto` has found one.
         """
         model = self.for_solver(solver)
-        return Solution(model, solve(model.problem, solver, **options))
+        try:
+            return Solution(model, solve(model.problem, solver, **options))
+        except Interrupted as stop:
+            raise Interrupted(Solution(model, stop.best)) from None
 
     def for_solver(self, solver: str | Solver) -> Model:
         """This model; or its formulation's `network_form`, for a solver that needs a network."""

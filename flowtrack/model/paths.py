@@ -17,14 +17,17 @@ _log = logging.getLogger("flowtrack")
 _REPORTED = ("frame", *COORDINATES, "row", "score", "cell", "orientation", "orientation_index")
 
 
-def paths(layers: Mapping[str, tuple[Graph, SparseVector, SparseVector]]) -> Tracks:
-    """The tracks in each layer's graph, node values and edge values, with ids from 1."""
+def paths(
+    layers: Mapping[str, tuple[Graph, SparseVector, SparseVector, Mapping[str, Array]]],
+) -> Tracks:
+    """The tracks in each layer's graph, node and edge values and further columns; ids from 1."""
     tables: list[dict[str, Array]] = []
     descents, n_tracks = [], 0
-    for name, (graph, node, edge) in layers.items():
+    for name, (graph, node, edge, further) in layers.items():
         nodes, track, parent, child = _chains(graph, node, edge)
         table = {"track_id": track + n_tracks + 1, "node": nodes}
         table |= {key: graph.nodes.at(key, nodes) for key in _REPORTED if key in graph.nodes}
+        table |= {key: values[nodes] for key, values in further.items()}
         descents.append(np.stack([parent, child]) + n_tracks + 1)
         if graph.grid and "cell" in table:
             table["x"], table["y"] = graph.grid.centres(table["cell"])
@@ -39,7 +42,7 @@ def paths(layers: Mapping[str, tuple[Graph, SparseVector, SparseVector]]) -> Tra
     }
     if (parent_and_child := np.hstack(descents)).size:
         columns |= parent_columns(columns["track_id"], *parent_and_child)
-    graphs = [graph for graph, _, _ in layers.values()]
+    graphs = [graph for graph, *_ in layers.values()]
     frames = range(min(g.frames.start for g in graphs), max(g.frames.stop for g in graphs))
     return Tracks(columns, frames=frames, grid=graphs[0].grid)
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from flowtrack.arrays import Floats, compact
-from flowtrack.model.coefficients import Diagonal
+from flowtrack.model.coefficients import Coefficients, Diagonal, as_matrix
 from flowtrack.model.expression import Rows
+from flowtrack.problem import Scatter
 
 _SMALL, _LARGE = 1e-3, 1e9
 _LARGEST_EXPONENT = 1000
@@ -15,15 +16,12 @@ def rescaled(rows: Rows) -> tuple[Rows, Floats | float]:
 
     A row is brought near 1 if all its numbers are tiny, or all its coefficients huge.
     """
-    parts = rows.expression._parts.values()
-    sizes = [np.abs(compact(p.factor) if isinstance(p, Diagonal) else p.data) for p in parts]
+    sizes = map(_sizes, rows.expression._parts.values())
     if not any((((size < _SMALL) & (size > 0)) | (size > _LARGE)).any() for size in sizes):
         return rows, 1.0
     most, least = np.zeros(len(rows)), np.full(len(rows), np.inf)
-    for part, size in zip(parts, sizes, strict=True):
-        row = np.arange(len(rows))
-        if not isinstance(part, Diagonal):
-            row = row.repeat(np.diff(part.indptr))
+    for part in map(as_matrix, rows.expression._parts.values()):
+        row, size = np.arange(len(rows)).repeat(np.diff(part.indptr)), np.abs(part.data)
         np.maximum.at(most, row, size)
         np.minimum.at(least, row, np.where(size > 0, size, np.inf))
     empty = most == 0
@@ -34,3 +32,9 @@ def rescaled(rows: Rows) -> tuple[Rows, Floats | float]:
     if (scale == 1).all():
         return rows, 1.0
     return Rows(rows.expression * scale, rows.lower * scale, rows.upper * scale), scale
+
+
+def _sizes(part: Coefficients) -> Floats:
+    if isinstance(part, Scatter):
+        return np.abs([part.factor])
+    return np.abs(compact(part.factor) if isinstance(part, Diagonal) else part.data)

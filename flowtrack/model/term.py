@@ -51,6 +51,10 @@ class Term:
             changed.__post_init__()
         return changed
 
+    def track_columns(self, flow: Flow) -> Mapping[str, Expression]:
+        """Further columns for the tracks, each as an expression with one entry per node."""
+        return {}
+
     def __add__(self, other: Term | Iterable[Term]) -> Terms:
         return Terms([self]) + other
 
@@ -106,12 +110,12 @@ class Cost(Term, ABC):
         """Map the name of each attribute that is a weight to the expression whose sum it scales."""
 
 
-def stated_rows(constraint: Constraint, flow: Flow) -> Iterator[Rows]:
-    stated = constraint.rows(flow)
+def stated_rows(stated: Iterable[Rows]) -> Iterator[Rows]:
     several = isinstance(stated, Iterable) and not isinstance(stated, Expression)
     for rows in stated if several else [stated]:
         if not isinstance(rows, Rows):
             given = "a list; use `yield from`" if isinstance(rows, list) else repr(rows)
+            given += "; a condition that must hold is `== 1`" * isinstance(rows, Expression)
             raise ModelError(f"rows() must yield comparisons such as flow.node <= 1, not {given}")
         yield rows
 

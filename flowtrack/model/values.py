@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flowtrack.arrays import Floats
+from flowtrack.arrays import Array, Floats
 from flowtrack.data import Tracks
 from flowtrack.errors import ModelError, NoSolutionError
 from flowtrack.model.assembly import Assembly
@@ -82,11 +82,15 @@ class Values:
         parts = problem.split(self.x)
         return paths(
             {
-                layer.name: (layer.graph, node, edge)
+                layer.name: (layer.graph, node, edge, self._track_columns(layer.name))
                 for layer in problem.layers
                 for node, edge, *_ in [parts[layer.blocks]]
             }
         )
+
+    def _track_columns(self, layer: str) -> dict[str, Array]:
+        found = {n: self.value(e) for n, e in self.model._track_columns.get(layer, {}).items()}
+        return {n: v if (v % 1).any() else v.astype(np.int64) for n, v in found.items()}
 
     @property
     def duals(self) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.result import Result, Status
+from flowtrack.problem.scatter import Scatter, chunks
 from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver, solver_names
 from flowtrack.problem.solving import solve
 from flowtrack.problem.vector import SparseVector
@@ -23,10 +24,12 @@ __all__ = [
     "Problem",
     "Result",
     "RowBlock",
+    "Scatter",
     "SolveOptions",
     "Solver",
     "SparseVector",
     "Status",
+    "chunks",
     "get_solver",
     "out_of_bounds",
     "solve",

@@ -1,7 +1,7 @@
 """Blocks of columns and of rows, each of which can check a vector against itself."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from flowtrack.arrays import Bools, Floats, Ints, compact, is_uniform
 from flowtrack.problem.names import Block
+from flowtrack.problem.scatter import Scatter
 from flowtrack.problem.vector import TOLERANCE, SparseVector
 
 Scope = Callable[[Block, Ints], Bools]
@@ -20,7 +21,8 @@ class Columns(Block):
     """A family of variables. An array of equal values may be one broadcast number.
 
     `lower` and `upper` include what terms said about single variables; `declared` holds the
-    bounds from before that.
+    bounds from before that. `implied_integer` variables are whole without being held to it,
+    wherever no node has more than one track.
     """
 
     cost: Floats
@@ -28,6 +30,7 @@ class Columns(Block):
     upper: Floats
     integer: bool = True
     declared: tuple[Floats, Floats] | None = None
+    implied_integer: bool = False
 
     @cached_property
     def forced(self) -> Ints:
@@ -68,26 +71,51 @@ class Columns(Block):
 class RowBlock(Block):
     """The rows `lower ≤ matrix · x ≤ upper` over all columns. The matrix is made on first use.
 
-    They are the rows that a term stated, each times its `scale`.
+    They are the rows that a term stated, each times its `scale`. `generated` holds, by their first
+    column, coefficients that `make_matrix` leaves out, since few of their columns will be used.
     """
 
     make_matrix: Callable[[], csr_array]
     lower: Floats
     upper: Floats
     scale: Floats | float = 1.0
+    generated: Mapping[int, Scatter] = field(default_factory=dict)
+
+    @cached_property
+    def written(self) -> csr_array:
+        """The matrix without the `generated` coefficients."""
+        return self.make_matrix()
 
     @cached_property
     def matrix(self) -> csr_array:
-        return self.make_matrix()
+        return self._completed(self.written)
+
+    def _completed(self, matrix: csr_array) -> csr_array:
+        for start, scatter in self.generated.items():
+            matrix = matrix + placed(scatter.matrix(), start, matrix.shape[1])
+        return matrix
+
+    def values(self, x: SparseVector) -> Floats:
+        """`matrix @ x`, for which nothing is generated but the columns that `x` uses."""
+        parts = (s.times(x.part(start, start + s.size)) for start, s in self.generated.items())
+        return sum(parts, x.times(self.written))
 
     def violation(self, x: SparseVector, *, scope: Scope | None = None) -> str | None:
         if scope is None:
-            return outside(self.describe, x.times(self.matrix), self.lower, self.upper)
+            return outside(self.describe, self.values(x), self.lower, self.upper)
         at = np.flatnonzero(scope(self, np.arange(self.size)))
-        return outside(self.describe, x.times(self.matrix[at]), self.lower[at], self.upper[at], at)
+        return outside(self.describe, self.values(x)[at], self.lower[at], self.upper[at], at)
 
     def contradiction(self) -> str | None:
+        if self.generated:
+            return crossed(self.describe, self.lower, self.upper)
         return impossible_row(self.describe, self.matrix, self.lower, self.upper)
+
+
+def placed(matrix: csr_array, first_column: int, n_columns: int) -> csr_array:
+    """`matrix` within a wider one."""
+    shape = (matrix.shape[0], n_columns)
+    return csr_array((matrix.data, matrix.indices + np.int64(first_column), matrix.indptr), shape)
 
 
 Describe = Callable[[int], str]

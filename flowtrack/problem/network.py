@@ -11,7 +11,7 @@ from scipy.sparse import csc_array, csr_array
 
 from flowtrack.arrays import Floats, Ints, uniform
 from flowtrack.graph import Graph
-from flowtrack.problem.blocks import Columns, RowBlock, Scope
+from flowtrack.problem.blocks import Columns, RowBlock, Scope, placed
 from flowtrack.problem.layout import Family
 from flowtrack.problem.names import Block, Names
 from flowtrack.problem.program import LinearProgram
@@ -145,27 +145,27 @@ class FlowNetwork:
         )
 
     def _placed_incidence(self, first_column: int, n_columns: int) -> csr_array:
-        rows = self.incidence().tocsr()
-        shape = (rows.shape[0], n_columns)
-        return csr_array((rows.data, rows.indices + first_column, rows.indptr), shape=shape)
+        return placed(self.incidence().tocsr(), first_column, n_columns)
 
     @cached_property
     def program(self) -> LinearProgram:
         """The same problem with its matrix written out."""
+        return LinearProgram._from_blocks(self.blocks, self.rows(0, self.n_columns), self.offset)
+
+    def rows(self, first_column: int, n_columns: int) -> list[RowBlock]:
+        """All rows, in the order of the duals, in a program where its columns start there."""
         count = RowBlock(
             "track_count",
             1,
-            make_matrix=self._count_matrix,
+            make_matrix=partial(self._count_matrix, first_column, n_columns),
             lower=np.array([self.min_tracks]),
             upper=np.array([self.max_tracks]),
         )
-        rows = [self.conservation_rows("conservation", 0, self.n_columns), count]
-        return LinearProgram._from_blocks(self.blocks, rows, self.offset)
+        return [self.conservation_rows("conservation", first_column, n_columns), count]
 
-    def _count_matrix(self) -> csr_array:
-        entries = np.arange(*self.columns.span(Family.ENTRY))
-        row = (np.ones(len(entries)), entries, [0, len(entries)])
-        return csr_array(row, shape=(1, self.n_columns))
+    def _count_matrix(self, first_column: int, n_columns: int) -> csr_array:
+        entries = first_column + np.arange(*self.columns.span(Family.ENTRY))
+        return csr_array((np.ones(len(entries)), entries, [0, len(entries)]), shape=(1, n_columns))
 
     def __repr__(self) -> str:
         return f"<FlowNetwork: {self.graph.n_nodes:,} nodes, {self.graph.n_edges:,} edges>"

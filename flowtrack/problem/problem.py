@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowtrack.arrays import Floats, combined, compact, uniform
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.limits import require_memory
 from flowtrack.problem.blocks import Columns, RowBlock, Scope
@@ -21,6 +23,13 @@ from flowtrack.problem.vector import SparseVector
 _BYTES_PER_COLUMN = 200  # the peak while the matrix is assembled
 
 
+class OnDemand(NamedTuple):
+    """A term's name, and the function that gives those of its rows which a solution breaks."""
+
+    name: str
+    broken_rows: Callable[[SparseVector], list[RowBlock]]
+
+
 class Problem:
     """Everything that a solver could need, with the network structure still in plain sight.
 
@@ -30,6 +39,8 @@ class Problem:
         n_flow_blocks: How many blocks belong to the layers. The others are terms' own variables.
         bounds: Rows on single variables. They are already part of the blocks' bounds.
         side_rows: All other rows, except conservation.
+        on_demand: Terms that state further rows only once a solution breaks them. `solve` asks
+            them, so a solver is never given any.
     """
 
     def __init__(
@@ -39,10 +50,11 @@ class Problem:
         bounds: Sequence[RowBlock] = (),
         side_rows: Sequence[RowBlock] = (),
         offset: float = 0.0,
+        on_demand: Sequence[OnDemand] = (),
     ) -> None:
         self.blocks, self.layers = tuple(blocks), tuple(layers)
         self.bounds, self.side_rows = tuple(bounds), tuple(side_rows)
-        self.offset = offset
+        self.offset, self.on_demand = offset, tuple(on_demand)
         self.columns = Names(self.blocks)
         self.n_columns, self.n_flow_blocks = len(self.columns), blocks_of(len(self.layers))
 
@@ -61,6 +73,24 @@ class Problem:
                 most = min([np.inf, *(float(rows.upper[0]) for rows in counts)])
                 networks[layer] = FlowNetwork(layer.graph, node, edge, entry, exit, least, most)
         return networks
+
+    @cached_property
+    def ceilings(self) -> list[Floats]:
+        """Each block's upper bounds. No part of a conserved flow can carry more than a node."""
+        ceilings = [block.upper for block in self.blocks]
+        for layer in self.layers:
+            if layer.conservation is not None:
+                most = compact(ceilings[layer.block(Family.NODE)]).max(initial=0)
+                ceilings[layer.blocks] = [
+                    combined(np.minimum, upper, uniform(most, len(upper)))
+                    for upper in ceilings[layer.blocks]
+                ]
+        return ceilings
+
+    def replace(self, **parts: Any) -> Problem:
+        """This problem with other values for some arguments of its constructor."""
+        names = ("blocks", "layers", "bounds", "side_rows", "offset", "on_demand")
+        return Problem(**{name: getattr(self, name) for name in names} | parts)
 
     def counted_gate(self, rows: RowBlock, layer: Layer) -> str | None:
         """The gate (entry or exit) whose whole sum `rows` bounds by whole numbers, if any."""
@@ -87,6 +117,8 @@ class Problem:
         if self.coupling_rows:
             terms = dict.fromkeys(repr(rows.name) for rows in self.coupling_rows)
             return f"side rows from {', '.join(terms)}"
+        if self.on_demand:
+            return f"rows on demand from {', '.join(repr(term.name) for term in self.on_demand)}"
         if len(self.layers) != 1:
             return f"the flow layers {', '.join(repr(layer.name) for layer in self.layers)}"
         if extra := [repr(block.name) for block in self.blocks[self.n_flow_blocks :] if block.size]:
@@ -107,6 +139,11 @@ class Problem:
 
     def _make_program(self, *, bounds_as_rows: bool = False) -> LinearProgram:
         """With `bounds_as_rows`, what terms say about single variables keeps its name, as rows."""
+        for term in self.on_demand:
+            raise UnsupportedModelError(
+                f"the term {term.name!r} states its rows on demand, so the model has no complete "
+                "matrix; it can be solved, and asked for its conflict()"
+            )
         require_memory(
             _BYTES_PER_COLUMN * self.n_columns,
             f"a linear program of {self.n_columns:,} columns",
@@ -169,7 +206,14 @@ class Problem:
             start = self.first_column(layer)
             if found := network._imbalance(x.part(start, start + network.n_columns), scope):
                 return found
-        return None
+        return next((rows.violation(x) for rows in self.broken_rows(x)), None)
+
+    def broken_rows(self, x: SparseVector) -> list[RowBlock]:
+        """Rows on demand that `x` breaks. A fractional vector, having no tracks, breaks none."""
+        parts = zip(self.blocks, self.split(x) if self.on_demand else (), strict=False)
+        if any(block.integer and (part.value % 1).any() for block, part in parts):
+            return []
+        return [rows for term in self.on_demand for rows in term.broken_rows(x)]
 
     def contradiction(self) -> str | None:
         """A single variable or row that nothing can satisfy, in words."""

@@ -69,7 +69,9 @@ class LinearProgram:
 
         return cls(
             joined(columns, "cost"),
-            vstack([block.make_matrix() for block in rows], format="csr") if rows else None,
+            vstack([block._completed(block.make_matrix()) for block in rows], format="csr")
+            if rows
+            else None,
             row_lower=joined(rows, "lower"),
             row_upper=joined(rows, "upper"),
             lower=joined(columns, "lower"),

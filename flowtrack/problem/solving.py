@@ -5,13 +5,14 @@ from time import perf_counter
 from typing import Unpack
 
 from flowtrack.clock import Deadline
-from flowtrack.errors import InputError, UnsupportedModelError
+from flowtrack.errors import InputError, Interrupted, UnsupportedModelError
 from flowtrack.parameters import check_names
 from flowtrack.problem.duals import from_network_duals
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.result import Result, Status
+from flowtrack.problem.rounds import Rounds
 from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver
 from flowtrack.problem.vector import SparseVector
 from flowtrack.problem.verification import AnyProblem, verified
@@ -34,11 +35,17 @@ def solve(
     settings = Options(**options) if options else _DEFAULTS
     backend = get_solver(solver)
     started, deadline = perf_counter(), Deadline(settings.time_limit)
-    form = _form_for(backend, problem, settings.relax)
+    if isinstance(problem, Problem) and problem.on_demand:
+        result = rounds_for(problem, backend, settings).run()
+        return replace(result, seconds=perf_counter() - started)
+    form, interrupted = _form_for(backend, problem, settings.relax), False
     if reason := form.contradiction():
         result = Result(Status.INFEASIBLE, notes=(reason,))
     else:
-        result = backend.solve(form, settings.until(deadline))
+        try:
+            result = backend.solve(form, settings.until(deadline))
+        except Interrupted as stop:
+            result, interrupted = stop.best, True
     result = verified(form, replace(result, solver=result.solver or backend.name), settings)
     if isinstance(problem, Problem) and isinstance(result.x, SparseVector):
         if isinstance(form, LinearProgram):
@@ -50,7 +57,17 @@ def solve(
         for name, value in vars(settings).items()
         if value != getattr(_DEFAULTS, name) and name != "relax" and name not in backend.honours
     )
-    return replace(result, notes=result.notes + ignored, seconds=perf_counter() - started)
+    result = replace(result, notes=result.notes + ignored, seconds=perf_counter() - started)
+    if interrupted:
+        raise Interrupted(result) if result.x is not None else KeyboardInterrupt
+    return result
+
+
+def rounds_for(problem: Problem, solver: Solver, options: Options) -> Rounds:
+    def solve_once(stated: Problem, time_limit: float | None) -> Result:
+        return solve(stated, solver, **vars(replace(options, time_limit=time_limit)))
+
+    return Rounds(problem, solve_once, Deadline(options.time_limit))
 
 
 def _form_for(solver: Solver, problem: AnyProblem, relax: bool) -> AnyProblem:

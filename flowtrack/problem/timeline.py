@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Bools, Floats, Ints, compact
+from flowtrack.arrays import Bools, Floats, Ints
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph, GridGraph
 from flowtrack.problem.blocks import RowBlock, Scope
@@ -108,6 +108,11 @@ class Timeline:
     """
 
     def __init__(self, problem: Problem, size: int) -> None:
+        for term in problem.on_demand:
+            raise UnsupportedModelError(
+                f"the term {term.name!r} judges whole solutions, and a window has only a part of "
+                "one; solve without windows, with a time_limit"
+            )
         self.problem = problem
         self.layers = [LayerTimes(layer.graph) for layer in problem.layers]
         self._flows = [(times, family) for times in self.layers for family in Family]
@@ -166,23 +171,14 @@ class Timeline:
         return np.asarray(columns[(columns >= start) & (columns < stop)] - start)
 
     def limits(self, columns: Ints) -> tuple[Floats, Floats]:
-        """The bounds of `columns`. No part of a conserved flow can carry more than a node."""
+        """The bounds of `columns`."""
         lower, upper, block = np.empty(len(columns)), np.empty(len(columns)), self.block_of(columns)
         for number in np.flatnonzero(np.bincount(block)).tolist():
             here, family = block == number, self.problem.blocks[number]
             positions = columns[here] - self.problem.columns.starts[number]
             lower[here] = family.lower[positions]
-            upper[here] = np.minimum(family.upper[positions], self._capacity.get(number, np.inf))
+            upper[here] = self.problem.ceilings[number][positions]
         return lower, upper
-
-    @cached_property
-    def _capacity(self) -> dict[int, float]:
-        return {
-            layer.block(family): float(most)
-            for layer, network in self.problem.networks.items()
-            for most in [compact(network.node.upper).max(initial=0)]
-            for family in Family
-        }
 
     def _labelled_frames(self) -> Ints:
         """The frames of the variables that terms declared, where their labels give one."""

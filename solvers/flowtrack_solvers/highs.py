@@ -44,6 +44,10 @@ class Highs(Adapter):
         self.relaxes_first = self._backend != "mip"
         self.interior = self._backend == "ipm"  # if native options turn the crossover off
 
+    def _size(self, program: ft.LinearProgram) -> int:
+        is_simplex = not (self.interior or program.integer.any())  # which keeps to its limit
+        return super()._size(program) // (10 if is_simplex else 1)
+
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         deadline = Deadline(options.time_limit)
         highs, is_mip = highspy.Highs(), bool(program.integer.any())

@@ -15,7 +15,6 @@ from flowtrack.clock import Deadline
 from flowtrack.errors import needs_extra
 from flowtrack_solvers._arcs import Arcs
 from flowtrack_solvers._library import Adapter, chosen, interruptible, warm_up, within_limit
-from flowtrack_solvers._library.bounds import implied_bounds
 
 with needs_extra("solvers"):
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
@@ -249,8 +248,14 @@ class _CpSat(_MathOpt):
         return super().solve(problem, options)
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
-        deadline, boxed = Deadline(options.time_limit), implied_bounds(program)
-        if (boxed.lower > boxed.upper).any():
+        from flowtrack.problem.propagation import implied_bounds
+
+        deadline, boxed = Deadline(options.time_limit), copy(program)
+        rows, columns = (program.row_lower, program.row_upper), (program.lower, program.upper)
+        boxed.lower, boxed.upper, broken = implied_bounds(
+            program.matrix, rows, columns, program.integer
+        )
+        if broken.any():
             return ft.Result(ft.Status.INFEASIBLE)
         if np.isfinite(boxed.lower).all() and np.isfinite(boxed.upper).all():
             return super()._run(boxed, options.until(deadline))

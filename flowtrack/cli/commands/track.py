@@ -73,8 +73,10 @@ def command(
     from flowtrack.cli.loading import Request
     from flowtrack.cli.outcome import report, require_solution
     from flowtrack.cli.windowing import check_stream, run_stream, streams_alike, windows_for
+    from flowtrack.errors import Interrupted
     from flowtrack.executors import open_executor
     from flowtrack.io import check_track_format, write
+    from flowtrack.model import Solution
     from flowtrack.plot.figure import check_figure_format
     from flowtrack.plot.video import check_drawing, draw_tracks
     from flowtrack.problem import Options, get_solver
@@ -104,14 +106,25 @@ def command(
     if output is not None and getattr(formulation, "cell_size", None) is None:
         check_track_format(output, data)
 
-    started = perf_counter()
+    started, interrupted = perf_counter(), False
     with open_executor(workers, scheduler) as executor, working("solving"):
-        if windows is None:
-            solution = formulation.solve(data, solver, **vars(limits))
-        else:
-            solution = windows.solve(
-                formulation, data, solver, executor=executor, checkpoint=checkpoint, **vars(limits)
-            )
+        try:
+            if windows is None:
+                solution = formulation.solve(data, solver, **vars(limits))
+            else:
+                solution = windows.solve(
+                    formulation,
+                    data,
+                    solver,
+                    executor=executor,
+                    checkpoint=checkpoint,
+                    **vars(limits),
+                )
+        except Interrupted as stop:
+            # That of an earlier stage, or of one window, holds no finished tracks.
+            if not isinstance(stop.best, Solution) or stop.best.model.formulation is None:
+                raise
+            solution, interrupted = stop.best, True
     seconds = perf_counter() - started
     require_solution(solution, seconds, as_json=as_json, time_limit=time_limit)
     with working("writing"):
@@ -121,4 +134,6 @@ def command(
             formulation.plot(solution, plot, data=data)
         if video is not None:
             draw_tracks(solution.tracks, source, video)
-    report(solution, seconds, [output, plot, video], as_json=as_json)
+    report(solution, seconds, [output, plot, video], as_json=as_json, interrupted=interrupted)
+    if interrupted:
+        raise KeyboardInterrupt

@@ -63,6 +63,12 @@ def _program(
         sizes = ""
         if rows is not None:
             sizes = ": " + (", ".join(_counts(rows.get(term.name, Counter()))) or "no rows")
+            if hasattr(term, "broken_rows"):
+                sizes = (
+                    sizes.removesuffix("no rows")
+                    + ", and " * bool(rows.get(term.name))
+                    + "rows on demand"
+                )
         if _reads_as_a_cost(term):
             yield from words(f"{term.name} (see above){sizes}", 1)
         else:
@@ -90,7 +96,7 @@ def _own_latex(term: Term) -> str | None:
     for names in map(vars, (term, *type(term).__mro__)):
         if "latex" in names:
             return term.latex
-        if "rows" in names or "features" in names:
+        if names.keys() & {"rows", "broken_rows", "features"}:
             break
     return None
 

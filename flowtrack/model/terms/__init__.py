@@ -6,6 +6,8 @@ Their equations write m for a node, f for an edge, s for an entry and e for an e
 from flowtrack.model.terms.costs import EdgeCost, EntryCost, ExitCost, LogOdds, NodeCost
 from flowtrack.model.terms.counts import ObjectsPerFrame, ZoneCapacity
 from flowtrack.model.terms.exclusion import MutualExclusion, NoSwap, SpatialExclusion
+from flowtrack.model.terms.groups import IdentityGroups
+from flowtrack.model.terms.identity import DifferentTracks, LiftedCost, SameTrack
 from flowtrack.model.terms.length import MinTrackLength
 from flowtrack.model.terms.network import Capacity, Conservation, TrackCount
 from flowtrack.model.terms.pairs import AccelerationCost, EdgePairCost, TurningCost
@@ -16,11 +18,14 @@ __all__ = [
     "AccelerationCost",
     "Capacity",
     "Conservation",
+    "DifferentTracks",
     "EdgeCost",
     "EdgePairCost",
     "EntryCost",
     "ExitCost",
     "Forbid",
+    "IdentityGroups",
+    "LiftedCost",
     "LogOdds",
     "MinTrackLength",
     "MutualExclusion",
@@ -28,6 +33,7 @@ __all__ = [
     "NodeCost",
     "ObjectsPerFrame",
     "Pin",
+    "SameTrack",
     "Soft",
     "SpatialExclusion",
     "TrackCount",

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowtrack.arrays import Ints, concatenated_ranges
 from flowtrack.graph import Graph, GridGraph
-from flowtrack.model.expression import Rows
+from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.model.terms.where import Where, nodes_where
@@ -30,18 +30,7 @@ class ObjectsPerFrame(Constraint):
     latex = r"\mathrm{least} \le \sum_{t_i = t} m_i + \sum_{t_i < t < t_j} f_{ij} \le \mathrm{most}"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
-        graph = flow.graph
-        frame, frames = graph.nodes["frame"], _distinct_frames(graph)
-        present, last = flow.node.sum(by=frame, groups=frames), frame
-        if "last_frame" in graph.nodes:
-            last = np.maximum(graph.nodes["last_frame"], frame)
-            later, nodes = concatenated_ranges(*frames.searchsorted([frame, last], side="right"))
-            present += flow.node[nodes].sum(by=frames[later], groups=frames)
-        if not isinstance(graph, GridGraph):
-            begin = frames.searchsorted(last[graph.edges["tail"]], side="right")
-            end = frames.searchsorted(frame[graph.edges["head"]])
-            skipped, edges = concatenated_ranges(begin, end)
-            present += flow.edge[edges].sum(by=frames[skipped], groups=frames)
+        present = objects_per_frame(flow.graph, flow.node, flow.edge)
         if self.least or self.most is not None:
             yield present.between(self.least, self.most)
         if self.exactly is not None:
@@ -59,6 +48,22 @@ class ZoneCapacity(Constraint):
     def rows(self, flow: Flow) -> Iterator[Rows]:
         inside = nodes_where(flow.graph, self.zone)
         yield flow.node[inside].sum(by=flow.graph.nodes.at("frame", inside)) <= self.most
+
+
+def objects_per_frame(graph: Graph, node: Expression, edge: Expression) -> Expression:
+    """The objects in each frame, given those on each node and on each edge."""
+    frame, frames = graph.nodes["frame"], _distinct_frames(graph)
+    present, last = node.sum(by=frame, groups=frames), frame
+    if "last_frame" in graph.nodes:
+        last = np.maximum(graph.nodes["last_frame"], frame)
+        later, nodes = concatenated_ranges(*frames.searchsorted([frame, last], side="right"))
+        present += node[nodes].sum(by=frames[later], groups=frames)
+    if not isinstance(graph, GridGraph):
+        begin = frames.searchsorted(last[graph.edges["tail"]], side="right")
+        end = frames.searchsorted(frame[graph.edges["head"]])
+        skipped, edges = concatenated_ranges(begin, end)
+        present += edge[edges].sum(by=frames[skipped], groups=frames)
+    return present
 
 
 def _distinct_frames(graph: Graph) -> Ints:

@@ -112,7 +112,8 @@ class SpatialExclusion(Constraint):
 class NoSwap(Constraint):
     """For two edges that exchange places between the same two frames: their sum ≤ 1.
 
-    Places are the same if they are at most `distance` apart along each axis.
+    Places are the same if they are at most `distance` apart along each axis. So an edge that is no
+    longer than that along any axis stays in its place, and is part of no swap.
     """
 
     distance: float = parameter(0.0, "how far apart the same place may be", minimum=0)

@@ -38,7 +38,7 @@ class MinTrackLength(Constraint):
             what = f"a minimum track length with {count:,} variables"
             require_memory(_BYTES_PER_VARIABLE * count, what, "use fewer entries, or windows")
             tail, head = graph.endpoints(edges)
-            step = flow.variables(f"step_{len(steps) + 1}", flow.edge[edges])
+            step = flow.variables(f"step_{len(steps) + 1}", flow.edge[edges], implied_integer=True)
             yield arriving == step.sum(by=tail, groups=nodes)
             steps.append((edges, step))
             nodes, arriving = np.unique(head), step.sum(by=head)

@@ -2,26 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
-from flowtrack.arrays import uniform
-from flowtrack.model.expression import Expression, Rows
+from flowtrack.model.balance import Balance
+from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
 from flowtrack.parameters import parameter
-
-
-class Balance(Rows):
-    """`side == flow.node`, written out only if it is read. A layer with both sides is a network."""
-
-    def __init__(self, flow: Flow, side: str, edges_only: bool) -> None:
-        self.flow, self.side, self.edges_only = flow, side, edges_only
-        vars(self).update(dict.fromkeys(("lower", "upper"), uniform(0, flow.graph.n_nodes)))
-
-    @cached_property
-    def expression(self) -> Expression:
-        side: Expression = getattr(self.flow, self.side)
-        return side - self.flow.node
 
 
 @dataclass(frozen=True, kw_only=True)

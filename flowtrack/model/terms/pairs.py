@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Floats, Ints, concatenated_ranges
+from flowtrack.arrays import Array, Floats, Ints, as_finite, uniform
+from flowtrack.errors import ModelError
 from flowtrack.graph import Graph
 from flowtrack.limits import require_memory
 from flowtrack.model.expression import Expression, Rows
@@ -15,8 +17,10 @@ from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint, Cost
 from flowtrack.model.terms.where import positions
 from flowtrack.parameters import parameter
+from flowtrack.problem import chunks
+from flowtrack.problem.names import Labels
 
-_BYTES_PER_PAIR = 300
+_BYTES_PER_PAIR = 40
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,8 @@ class EdgePairCost(Constraint, Cost):
     """Each pair of consecutive edges of a track pays `weight` times `price`.
 
     Subclass it with a `price`. A pair's variable p is at most either edge, and at each node the
-    pairs take up all flow that arrives by an edge and does not exit.
+    pairs take up all flow that arrives by an edge and does not exit. Only the prices are stored;
+    `auto` generates the columns of the few pairs that may pay.
     """
 
     weight: float = parameter(1.0, "the factor of the cost")
@@ -32,19 +37,30 @@ class EdgePairCost(Constraint, Cost):
 
     @abstractmethod
     def price(self, graph: Graph, first: Ints, second: Ints) -> ArrayLike:
-        """The price of following edge `first[k]` by edge `second[k]`, for each k."""
+        """The price of following edge `first[k]` by edge `second[k]`, for each k.
+
+        It is asked for many pairs at a time, but not for all at once.
+        """
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
-        first, second, pair = _pairs(flow)
-        graph = flow.graph
-        yield flow.edge >= pair.sum(by=first, groups=graph.n_edges)
-        yield flow.edge >= pair.sum(by=second, groups=graph.n_edges)
-        through = pair.sum(by=graph.edges["head"][first], groups=graph.n_nodes)
-        yield flow.node - flow.entry - flow.exit <= through
+        pairs, pair = _pairs(flow)
+        n_nodes, n_edges = flow.graph.n_nodes, flow.graph.n_edges
+        yield flow.edge >= pair.sum(by=pairs.first, groups=n_edges)
+        yield flow.edge >= pair.sum(by=pairs.second, groups=n_edges)
+        yield flow.node - flow.entry - flow.exit <= pair.sum(by=pairs.middle, groups=n_nodes)
 
     def features(self, flow: Flow) -> Mapping[str, Expression]:
-        first, second, pair = _pairs(flow)
-        return {"weight": pair * self.price(flow.graph, first, second)}
+        pairs, pair = _pairs(flow)
+        prices = np.empty(len(pair))
+        for part in chunks(len(pair)):
+            prices[part] = self._checked_price(flow.graph, pairs.first(part), pairs.second(part))
+        return {"weight": pair * prices}
+
+    def _checked_price(self, graph: Graph, first: Ints, second: Ints) -> Floats:
+        price = as_finite(self.price(graph, first, second), "price")
+        if price.shape not in ((), (1,), first.shape):
+            raise ModelError(f"price() gave the shape {price.shape}, for {len(first)} pairs")
+        return price
 
 
 @dataclass(frozen=True)
@@ -54,11 +70,10 @@ class TurningCost(EdgePairCost):
     latex = r"w \sum_{h \to i \to j} \angle(v_{hi}, v_{ij})\, p_{hij}"
 
     def price(self, graph: Graph, first: Ints, second: Ints) -> Floats:
-        velocity = _velocities(graph)
-        speed = np.linalg.norm(velocity, axis=1)
-        direction = velocity / np.where(speed > 0, speed, 1)[:, None]
-        cosine = (direction[first] * direction[second]).sum(axis=1)
-        return np.where(speed[first] * speed[second] > 0, np.arccos(cosine.clip(-1, 1)), 0)
+        before, after = _velocities(graph, first, second)
+        lengths = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
+        cosine = np.einsum("ij,ij->i", before, after) / np.where(lengths > 0, lengths, 1)
+        return np.where(lengths > 0, np.arccos(cosine.clip(-1, 1)), 0)
 
 
 @dataclass(frozen=True)
@@ -68,25 +83,49 @@ class AccelerationCost(EdgePairCost):
     latex = r"w \sum_{h \to i \to j} \lVert v_{ij} - v_{hi} \rVert^2\, p_{hij}"
 
     def price(self, graph: Graph, first: Ints, second: Ints) -> Floats:
-        velocity = _velocities(graph)
-        return np.asarray(((velocity[second] - velocity[first]) ** 2).sum(axis=1))
+        change = np.subtract(*_velocities(graph, first, second))
+        return np.asarray(np.einsum("ij,ij->i", change, change))
 
 
-def _pairs(flow: Flow) -> tuple[Ints, Ints, Expression]:
-    """The first and second edge of every pair, and the pairs' variables."""
-    tail, head = flow.graph.edges["tail"], flow.graph.edges["head"]
-    by_tail = np.argsort(tail, kind="stable")
-    start = tail[by_tail].searchsorted(np.arange(flow.graph.n_nodes + 1))
-    count = int(np.diff(start)[head].sum())
-    what = f"a cost on {count:,} pairs of edges"
-    require_memory(_BYTES_PER_PAIR * count, what, "use windows, pruning or a smaller radius")
-    following, first = concatenated_ranges(start[head], start[head + 1])
-    second = by_tail[following]
-    like = flow.edge[first].labelled(first_edge=first, second_edge=second)
-    return first, second, flow.variables("pair", like)
+class _Pairs:
+    """Numbers the pairs by their first edge and then their second, without listing them."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._head = graph.edges["head"]
+        self._by_tail = np.argsort(graph.edges["tail"], kind="stable")
+        start = graph.edges["tail"][self._by_tail].searchsorted(np.arange(graph.n_nodes + 1))
+        self._start = np.append(0, np.diff(start)[self._head].cumsum())
+        self._shift = start[self._head] - self._start[:-1]
+        self.size = int(self._start[-1])
+
+    def first(self, pairs: Ints) -> Ints:
+        return self._start.searchsorted(pairs, side="right") - 1
+
+    def second(self, pairs: Ints) -> Ints:
+        return np.asarray(self._by_tail[pairs + self._shift[self.first(pairs)]])
+
+    def middle(self, pairs: Ints) -> Ints:
+        return np.asarray(self._head[self.first(pairs)])
+
+    def labels(self, of_edges: Labels, pairs: Ints) -> dict[str, Array]:
+        first = self.first(pairs)
+        return {**of_edges(first), "first_edge": first, "second_edge": self.second(pairs)}
 
 
-def _velocities(graph: Graph) -> Floats:
-    tail, head, frame = graph.edges["tail"], graph.edges["head"], graph.nodes["frame"]
-    place = positions(graph, np.arange(graph.n_nodes))
-    return np.asarray((place[head] - place[tail]) / (frame[head] - frame[tail])[:, None])
+def _pairs(flow: Flow) -> tuple[_Pairs, Expression]:
+    pairs = _Pairs(flow.graph)
+    what = f"a cost on {pairs.size:,} pairs of edges"
+    require_memory(_BYTES_PER_PAIR * pairs.size, what, "use a stream, pruning or a smaller radius")
+    like = Expression({}, uniform(0, pairs.size), partial(pairs.labels, flow.edge._labels))
+    return pairs, flow.variables("pair", like, implied_integer=True)
+
+
+def _velocities(graph: Graph, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+    """Those of the `first` edges and of the `second`, from the one run of edges that holds both."""
+    least = min(first.min(initial=graph.n_edges), second.min(initial=graph.n_edges))
+    tail, head = graph.endpoints(
+        np.arange(least, max(first.max(initial=-1), second.max(initial=-1)) + 1)
+    )
+    frames = graph.nodes.at("frame", head) - graph.nodes.at("frame", tail)
+    velocity = (positions(graph, head) - positions(graph, tail)) / frames[:, None]
+    return velocity.take(first - least, axis=0), velocity.take(second - least, axis=0)

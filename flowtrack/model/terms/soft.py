@@ -8,6 +8,7 @@ import numpy as np
 from flowtrack.errors import InputError
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
+from flowtrack.model.on_demand import LazyConstraint
 from flowtrack.model.term import Constraint, Cost, stated_rows
 from flowtrack.parameters import parameter, required
 
@@ -27,6 +28,8 @@ class Soft(Constraint, Cost):
         super().__post_init__()
         if not isinstance(self.constraint, Constraint) or isinstance(self.constraint, Cost):
             raise InputError(f"Soft: {self.constraint!r} is not a plain Constraint")
+        if isinstance(self.constraint, LazyConstraint):
+            raise InputError(f"Soft: {self.constraint!r} has rows on demand, which get no slack")
         vars(self).setdefault("name", f"soft_{self.constraint.name}")
         vars(self).setdefault("layer", self.constraint.layer)
 
@@ -39,7 +42,7 @@ class Soft(Constraint, Cost):
         return {"weight": sum(slacks, flow.node[:0].sum())}
 
     def _slacks(self, flow: Flow) -> Iterator[tuple[Rows, Expression, Expression]]:
-        for number, rows in enumerate(stated_rows(self.constraint, flow), 1):
+        for number, rows in enumerate(stated_rows(self.constraint.rows(flow)), 1):
             under, over = (
                 flow.variables(f"{side}_{number}", rows.expression)
                 if np.isfinite(bound).any()

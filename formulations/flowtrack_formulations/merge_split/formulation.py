@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
+import numpy as np
+
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import as_finite
@@ -196,7 +198,16 @@ class MergeSplit(ft.Pipeline):
         found = identities(tracklets, counts, self.stage_solver, matchings)
         if unused := tracklets.length[counts.value(counts.model.flow.node) == 0].sum():
             _log.info("%d boxes are taken for false alarms or fragments", unused)
-        return object_tracks(tracklets, found, smooth=self.smooth)
+        tracks = object_tracks(tracklets, found, smooth=self.smooth)
+        if "group" not in solution.paths.columns:
+            return tracks
+        # `group` is taken here, by the objects that share a blob.
+        label = np.full(len(tracklets), -1)
+        label[solution.paths["node"]] = solution.paths["group"]
+        of_object = np.full(len(tracks), -1)
+        np.maximum.at(of_object, found.identity, label[found.tracklet])
+        columns = tracks.columns | {"identity_group": of_object[tracks["track_id"] - 1]}
+        return ft.Tracks(columns, frames=tracks.frames)
 
     def plot(
         self,

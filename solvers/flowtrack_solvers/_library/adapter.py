@@ -51,15 +51,19 @@ class Adapter:
             return _without_rows(program)
         unit = _cost_unit(program.cost)
         if unit == 1:
-            return worker.within_limit(self._solve, program, options, _size(problem))
+            return worker.within_limit(self._solve, program, options, self._size(problem))
         program.cost, program.offset = program.cost / unit, 0.0
-        result = worker.within_limit(self._solve, program, options, _size(problem))
+        result = worker.within_limit(self._solve, program, options, self._size(problem))
         bound = None if result.bound is None else result.bound * unit + problem.offset
         duals = None if result.duals is None else result.duals * unit
         return replace(result, bound=bound, duals=duals)
 
     def warm_up(self, problem: ft.LinearProgram, options: ft.Options) -> None:
-        worker.warm_up(self._solve, options, _size(problem))
+        worker.warm_up(self._solve, options, self._size(problem))
+
+    def _size(self, program: ft.LinearProgram) -> int:
+        """A measure of how long the library may go without a look at the clock."""
+        return int(program.n_columns + program.matrix.nnz)
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         raise NotImplementedError
@@ -162,10 +166,6 @@ def _cost_unit(cost: Floats) -> float:
     """A power of two that lifts tiny costs above the libraries' tolerances; otherwise 1."""
     largest = max(cost.max(), -cost.min())
     return float(np.ldexp(1.0, np.frexp(largest)[1])) if 0 < largest < _TINY_COST else 1.0
-
-
-def _size(program: ft.LinearProgram) -> int:
-    return int(program.n_columns + program.matrix.nnz)
 
 
 def _plain(program: ft.LinearProgram) -> ft.LinearProgram:

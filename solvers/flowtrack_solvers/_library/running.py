@@ -7,11 +7,20 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from typing import TypeVar
 
 _Value = TypeVar("_Value")
+POLL_SECONDS = 0.2
 _SECONDS_TO_STOP = 2.0
+STOP: ContextVar[threading.Event] = ContextVar("stop")
+"""Stands for Ctrl-C in a thread other than the main one."""
 _redirecting = threading.RLock()
+
+
+def check_stop() -> None:
+    if (stop := STOP.get(None)) is not None and stop.is_set():
+        raise KeyboardInterrupt
 
 
 def interruptible(work: Callable[[], _Value], stop: Callable[[], object] | None = None) -> _Value:
@@ -30,8 +39,8 @@ def interruptible(work: Callable[[], _Value], stop: Callable[[], object] | None 
     thread = threading.Thread(target=run, daemon=True)
     try:
         thread.start()
-        while not wait([outcome], timeout=0.2).done:
-            pass
+        while not wait([outcome], timeout=POLL_SECONDS).done:
+            check_stop()
     except BaseException:
         if stop is not None:
             stop()

@@ -21,6 +21,7 @@ from typing import IO, Any
 
 import flowtrack as ft
 from flowtrack.clock import Deadline
+from flowtrack_solvers._library.running import POLL_SECONDS, check_stop
 
 Solve = Callable[[Any, ft.Options], ft.Result]
 
@@ -100,9 +101,10 @@ class _Worker:
         self._send(solve, problem, options)
         sending = deadline.elapsed
         best = ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
-        with suppress(Empty):
-            while self._busy:
-                best = self._receive(max(allowed - deadline.elapsed, 0.0))
+        while self._busy and (left := allowed - deadline.elapsed) > 0:
+            check_stop()
+            with suppress(Empty):
+                best = self._receive(min(left, POLL_SECONDS))
         notes = ("the solver ran past the time limit and was ended",) * self._busy
         handover = best.handover_seconds + sending
         return replace(best, notes=best.notes + notes, handover_seconds=handover)

@@ -7,18 +7,54 @@ from typing import Any, Self
 import flowtrack as ft
 from flowtrack.clock import Deadline
 
+AnyProblem = ft.Problem | ft.FlowNetwork | ft.LinearProgram
+
 _PROBING = 1 << 15  # on flows, this rule of HiGHS takes many times longer than the search it saves
 
 
+# A span's program is small, and these steps of HiGHS take longer than its search.
+_BRISK = {
+    **dict.fromkeys(("mip_detect_symmetry", "mip_allow_restart"), False),
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
+    "mip_pscost_minreliable": 0,
+    "mip_max_nodes": 300,
+}
+
+
 class Budget:
+    """A failure of the inner solver counts as no answer, and is kept among the `failures`."""
+
     def __init__(self, solver: str | ft.Solver, options: ft.Options) -> None:
         self.solver, self.options = solver, options
-        self._deadline = Deadline(options.time_limit)
-        self.limit = self._deadline.limit
+        self.deadline = Deadline(options.time_limit)
+        self.failures: list[ft.SolverError] = []
+        self._tuning: dict[str, object] = {"presolve_rule_off": _PROBING}
 
     @property
     def left(self) -> float:
-        return self._deadline.left
+        return self.deadline.left
+
+    def limit(self, share: float = 1.0) -> float | None:
+        """A time limit for one step: that share of the time that is left."""
+        return self.deadline.limit(share)
+
+    def within(self, share: float) -> Self:
+        """For a step that may take that share of the time that is left."""
+        step = copy(self)
+        step.deadline = self.deadline.share(share)
+        return step
+
+    def for_spans(self, share: float) -> Self:
+        """For one of many small programs, each solved exactly unless that takes long."""
+        step = self.within(share)
+        step.options = replace(
+            self.options, gap=None, threads=1 if self.solver == "highs" else self.options.threads
+        )
+        step._tuning = self._tuning | _BRISK
+        return step
 
     def stricter(self) -> Self:
         """The same clock for a step whose own gap is only one part of the final one."""
@@ -36,7 +72,7 @@ class Budget:
 
     def solve(
         self,
-        problem: ft.Problem | ft.FlowNetwork | ft.LinearProgram,
+        problem: AnyProblem,
         reserve: float = 0.0,
         share: float = 1.0,
         gap: float | None = None,
@@ -47,14 +83,24 @@ class Budget:
         if gap is not None:
             options["gap"] = gap
         if self.solver != "highs":
-            return ft.solve(problem, self.solver, **options)
-        options["native"] = {"presolve_rule_off": _PROBING, **self.options.native}
+            return self._attempt(problem, self.solver, options)
+        options["native"] = {**self._tuning, **self.options.native}
         # `auto` has solved the relaxation already, which plain "highs" would do again.
-        return replace(ft.solve(problem, "highs:mip", **options), solver="highs")
+        return replace(self._attempt(problem, "highs:mip", options), solver="highs")
 
     def solve_lp(self, program: ft.LinearProgram, share: float = 1.0) -> ft.Result:
         """The relaxation, with duals. HiGHS is always there, and not every MIP solver has them."""
         # On flows, presolving pays only for removing fixed columns.
         mostly_free = 10 * (program.lower == program.upper).sum() < program.n_columns
         native = {"presolve": "off"} if mostly_free else {}
-        return ft.solve(program, "highs", relax=True, time_limit=self.limit(share), native=native)
+        options = {"relax": True, "time_limit": self.limit(share), "native": native}
+        return self._attempt(program, "highs", options)
+
+    def _attempt(
+        self, problem: AnyProblem, solver: str | ft.Solver, options: dict[str, Any]
+    ) -> ft.Result:
+        try:
+            return ft.solve(problem, solver, **options)
+        except ft.SolverError as error:
+            self.failures.append(error)
+            return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION, solver=ft.get_solver(solver).name)

@@ -66,14 +66,7 @@ class Lagrangian:
 
     def gather(self, field: str, columns: Ints) -> Array:
         """The `cost`, `lower`, `upper` or `integer` of ascending columns."""
-        starts = self.problem.columns.starts
-        parts = np.split(columns, columns.searchsorted(starts[1:-1]))
-        return np.concatenate(
-            [
-                np.broadcast_to(getattr(block, field), block.size)[part - start]
-                for block, part, start in zip(self.problem.blocks, parts, starts, strict=False)
-            ]
-        )
+        return gathered(self.problem, field, columns)
 
     def in_networks(self, columns: Ints) -> Ints:
         starts = [start + k * net.n_columns for start, net in self.networks.items() for k in (0, 1)]
@@ -156,6 +149,17 @@ class Lagrangian:
         best = np.where(cost > 0, lower, upper)
         idle = (cost == 0) | (np.isinf(best) & (np.abs(cost) <= _NO_GAIN))
         return np.where(idle, np.clip(0, lower, upper), best)
+
+
+def gathered(problem: ft.Problem, field: str, columns: Ints) -> Array:
+    starts = problem.columns.starts
+    parts = np.split(columns, columns.searchsorted(starts[1:-1]))
+    return np.concatenate(
+        [
+            np.broadcast_to(getattr(block, field), block.size)[part - start]
+            for block, part, start in zip(problem.blocks, parts, starts, strict=False)
+        ]
+    )
 
 
 def is_counted(network: ft.FlowNetwork) -> bool:

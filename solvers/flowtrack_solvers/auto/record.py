@@ -10,6 +10,7 @@ from flowtrack_solvers.auto.budget import Budget
 
 _log = logging.getLogger("flowtrack")
 _SECONDS_BETWEEN_REPORTS = 1.0
+_AS_VERIFIED = 1e-6
 
 
 class Record:
@@ -39,17 +40,28 @@ class Record:
     def _is_feasible(self, x: ft.SparseVector) -> bool:
         # Most offers break a side row, and putting that in words takes longer than finding it.
         for rows in self._problem.side_rows:
-            if out_of_bounds(x.times(rows.matrix), rows.lower, rows.upper).any():
+            if out_of_bounds(rows.values(x), rows.lower, rows.upper).any():
                 return False
         return self._problem.violation(x) is None
 
     def prove(self, bound: float) -> None:
         """Take note of a bound that is valid for the whole model."""
-        self.bound = max(self.bound, bound)
+        self.bound = max(self.bound, float(bound))
         self._report()
 
+    def take(self, result: ft.Result) -> None:
+        """Take note of an answer to the whole model."""
+        if result.x is not None:
+            self.offer(ft.SparseVector.of(result.x))
+        if result.status is ft.Status.INFEASIBLE and self.x is None:
+            self.prove(math.inf)
+        elif result.bound is not None:
+            self.prove(result.bound)
+
     def result(self) -> ft.Result:
-        if self.is_closed:
+        # An inner solver's proof is only as exact as verification asks.
+        gap = (self.objective - self.bound) / max(1, abs(self.objective))
+        if self.is_closed or gap <= _AS_VERIFIED:
             status = ft.Status.INFEASIBLE if self.x is None else ft.Status.OPTIMAL
         elif self.x is None:
             status = ft.Status.LIMIT_WITHOUT_SOLUTION

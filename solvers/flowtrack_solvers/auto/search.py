@@ -24,7 +24,7 @@ def close_gap(
     model: Lagrangian, relaxed: Relaxed, tried: Ints, budget: Budget, record: Record
 ) -> None:
     budget = budget.stricter()
-    _first_solution(model, tried, budget, record)
+    best_among(model, tried, budget, record)
     if record.is_closed:
         return
     regrets, components = Regrets(model, relaxed), Components(model)
@@ -63,8 +63,8 @@ def close_gap(
             settled = complete
 
 
-def _first_solution(model: Lagrangian, tried: Ints, budget: Budget, record: Record) -> None:
-    """The best one among the columns that pricing has tried."""
+def best_among(model: Lagrangian, tried: Ints, budget: Budget, record: Record) -> None:
+    """Offer the best solution that uses only these columns of the networks."""
     restriction = Restriction(model, tried, rows_that_can_bind(model, tried))
     if (x := solve_integer(restriction.program, budget, 0.5).x) is not None:
         record.offer(restriction.expanded(np.asarray(x)))

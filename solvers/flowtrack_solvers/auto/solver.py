@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 import flowtrack as ft
-from flowtrack_solvers.auto.budget import Budget
+from flowtrack_solvers.auto.budget import AnyProblem, Budget
+from flowtrack_solvers.auto.memory import has_memory
+from flowtrack_solvers.auto.record import Record
+
+_NO_SPLIT = "the model does not split into networks and side rows"
 
 
 class Auto:
@@ -22,9 +26,7 @@ class Auto:
         ):
             raise ft.InputError(f"{self.name}: {backend} is not a solver of integer programs")
 
-    def solve(
-        self, problem: ft.Problem | ft.FlowNetwork | ft.LinearProgram, options: ft.Options
-    ) -> ft.Result:
+    def solve(self, problem: AnyProblem, options: ft.Options) -> ft.Result:
         budget = Budget(self._inner, options)
         try:
             result = ft.solve(problem, "ksp", time_limit=options.time_limit)
@@ -40,54 +42,94 @@ class Auto:
             )
             return _explained(result, "the model is a flow network with unit capacities")
         if options.relax:
-            return _explained(budget.solve(problem), "the LP of a model that ksp cannot take")
-        if isinstance(problem, ft.Problem) and (found := _decomposed(problem, budget)):
-            return found
-        return _explained(
-            _whole(problem, budget), "the model does not split into networks and side rows"
-        )
+            return _explained(
+                _checked(budget.solve(problem), budget), "the LP of a model that ksp cannot take"
+            )
+        if isinstance(problem, ft.Problem):
+            return _searched(problem, budget)
+        return _explained(_whole(problem, budget), _NO_SPLIT)
 
 
-def _decomposed(problem: ft.Problem, budget: Budget) -> ft.Result | None:
+def _searched(problem: ft.Problem, budget: Budget) -> ft.Result:
+    record, inner = Record(problem, budget), ft.get_solver(budget.solver).name
+    solver = f"ksp+{inner}" if problem.networks else inner
+    reason = f"the model is a network with {problem.obstacle}"
+    try:
+        if has_memory(problem):
+            from flowtrack_solvers.auto.spans.search import search
+
+            reason = f"the model has {problem.obstacle}, which are solved span by span"
+            record.offer(_nothing(problem))
+            is_split = search(problem, budget, record)
+        else:
+            found = _priced(problem, budget, record)
+            if isinstance(found, ft.Result):
+                return found
+            is_split = found
+        if not is_split:
+            return _explained(_whole(problem, budget), _NO_SPLIT)
+        if budget.failures and budget.left and not record.is_closed:
+            record.take(_whole(problem, budget, strict=False))
+    except KeyboardInterrupt:
+        if record.x is None or not record.x.index.size:
+            raise
+        raise ft.Interrupted(_explained(replace(record.result(), solver=solver), reason)) from None
+    return _explained(_checked(replace(record.result(), solver=solver), budget), reason)
+
+
+def _priced(problem: ft.Problem, budget: Budget, record: Record) -> ft.Result | bool:
+    """A result if the networks alone settle it; otherwise whether the `record` has the answer."""
     from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
     from flowtrack_solvers.auto.pricing import best_prices
-    from flowtrack_solvers.auto.record import Record
-    from flowtrack_solvers.auto.search import close_gap
+    from flowtrack_solvers.auto.search import best_among, close_gap
 
     if len(problem.networks) < len(problem.layers):
-        return None  # a flow that no network holds would have to be priced row by row
+        return False  # a flow that no network holds would have to be priced row by row
     model = Lagrangian(problem)
     if not model.networks or not np.isfinite(model.loose_at_rest()).all():
-        return None
+        return False
     free = model.relaxed(np.zeros(len(model.lower)), budget.limit())
     if free is ft.Status.INFEASIBLE:
         return _explained(ft.Result(free, solver="ksp"), "the network alone has no solution")
     if free is ft.Status.FEASIBLE:
-        return None  # the costs span too many digits for potentials to prove anything
-    record = Record(problem, budget)
+        return False  # the costs span too many digits for potentials to prove anything
     if isinstance(free, Relaxed):
         record.prove(free.bound)
         record.offer(free.x)
     if record.is_closed:
         result = replace(record.result(), solver="ksp")
         return _explained(result, "the optimum of the network alone keeps all side rows")
-    record.offer(ft.SparseVector(problem.n_columns, np.arange(0), np.zeros(0)))
+    record.offer(_nothing(problem))
     if isinstance(free, Relaxed):  # or else the time is up
+        if budget.limit() is not None:
+            best_among(model, model.in_networks(free.x.index), budget.within(0.25), record)
         best, tried = best_prices(model, free, budget, record)
         if not record.is_closed:
             close_gap(model, best, tried, budget, record)
-    result = replace(record.result(), solver=f"ksp+{ft.get_solver(budget.solver).name}")
-    return _explained(result, f"the model is a network with {problem.obstacle}")
+    return True
 
 
-def _whole(problem: ft.Problem | ft.FlowNetwork | ft.LinearProgram, budget: Budget) -> ft.Result:
+def _nothing(problem: ft.Problem) -> ft.SparseVector:
+    return ft.SparseVector(problem.n_columns, np.arange(0), np.zeros(0))
+
+
+def _whole(problem: AnyProblem, budget: Budget, *, strict: bool = True) -> ft.Result:
     from flowtrack_solvers.auto.integer import solve_integer
 
     program = problem if isinstance(problem, ft.LinearProgram) else problem.program
     result = solve_integer(program, budget) if program.integer.any() else budget.solve(program)
     if isinstance(problem, ft.Problem) and result.x is not None:
         return replace(result, x=problem.from_program(ft.SparseVector.of(result.x)))
-    return result
+    return _checked(result, budget) if strict else result
+
+
+def _checked(result: ft.Result, budget: Budget) -> ft.Result:
+    """A failure of the inner solver is an error only if it has left no answer at all."""
+    if not budget.failures or result.status in (ft.Status.OPTIMAL, ft.Status.INFEASIBLE):
+        return result
+    if result.status is ft.Status.LIMIT_WITHOUT_SOLUTION and budget.left:
+        raise budget.failures[-1]
+    return replace(result, notes=(*result.notes, f"a step failed: {budget.failures[-1]}"))
 
 
 def _explained(result: ft.Result, reason: str) -> ft.Result:

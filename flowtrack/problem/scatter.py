@@ -1,0 +1,45 @@
+"""Coefficients that are generated when they are needed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from flowtrack.arrays import Floats, Ints
+from flowtrack.limits import require_memory
+from flowtrack.problem.vector import SparseVector
+
+_CHUNK = 2**18
+_BYTES_PER_COLUMN = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """A matrix in which each of `size` columns has `factor` in the one row that `row_of` gives."""
+
+    n_rows: int
+    size: int
+    row_of: Callable[[Ints], Ints]
+    factor: float = 1.0
+
+    def at(self, columns: Ints) -> csc_array:
+        """These columns alone."""
+        entries = np.full(len(columns), self.factor), self.row_of(columns)
+        return csc_array((*entries, np.arange(len(columns) + 1)), (self.n_rows, len(columns)))
+
+    def matrix(self) -> csr_array:
+        """All of it."""
+        what = f"a matrix with {self.size:,} generated columns"
+        require_memory(_BYTES_PER_COLUMN * self.size, what, "use the solver 'auto', or pruning")
+        return self.at(np.arange(self.size)).tocsr()
+
+    def times(self, x: SparseVector) -> Floats:
+        """`matrix @ x`."""
+        sums = np.bincount(self.row_of(x.index), self.factor * x.value, self.n_rows)
+        return sums.astype(np.float64)
+
+
+def chunks(size: int) -> Iterator[Ints]:
+    """`range(size)` in runs that are short enough to take little memory."""
+    return (np.arange(start, min(start + _CHUNK, size)) for start in range(0, size, _CHUNK))
