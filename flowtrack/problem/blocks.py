@@ -97,6 +97,8 @@ class RowBlock(Block):
 
     def values(self, x: SparseVector) -> Floats:
         """`matrix @ x`, for which nothing is generated but the columns that `x` uses."""
+        if not x.index.size:
+            return np.zeros(self.size)
         parts = (s.times(x.part(start, start + s.size)) for start, s in self.generated.items())
         return sum(parts, x.times(self.written))
 
@@ -107,7 +109,8 @@ class RowBlock(Block):
         return outside(self.describe, self.values(x)[at], self.lower[at], self.upper[at], at)
 
     def contradiction(self) -> str | None:
-        if self.generated:
+        excludes_zero = (compact(self.lower) > 0).any() or (compact(self.upper) < 0).any()
+        if self.generated or not excludes_zero:
             return crossed(self.describe, self.lower, self.upper)
         return impossible_row(self.describe, self.matrix, self.lower, self.upper)
 

@@ -19,14 +19,18 @@ def has_memory(problem: ft.Problem) -> bool:
     rows, first_own = problem.coupling_rows, problem.columns.starts[problem.n_flow_blocks]
     if any(block.generated for block in rows):
         return True
-    own = [block.matrix.indices[block.matrix.indices >= first_own] - first_own for block in rows]
-    if np.bincount(np.concatenate([np.arange(0), *own])).max(initial=0) > 1:
-        return True
+    uses = np.zeros(problem.n_columns - first_own, dtype=np.int64)
+    for block in rows if uses.size else ():
+        np.add.at(
+            uses, own := block.matrix.indices[block.matrix.indices >= first_own] - first_own, 1
+        )
+        if (uses[own] > 1).any():
+            return True
     return sum(_rows_across_frames(problem, block) for block in rows) > _FEW_ROWS
 
 
 def _rows_across_frames(problem: ft.Problem, block: RowBlock) -> int:
-    """About how many rows have no frame that all their nodes and edges touch."""
+    """About how many rows lie in no one frame. An edge lies in those before its head's."""
     step = block.size // _SAMPLE + 1
     entries = block.matrix[::step].tocoo()
     begins, ends = np.full(entries.shape[0], -np.inf), np.full(entries.shape[0], np.inf)
@@ -35,9 +39,9 @@ def _rows_across_frames(problem: ft.Problem, block: RowBlock) -> int:
             start, stop = problem.columns.span(layer.block(family))
             here = (entries.col >= start) & (entries.col < stop)
             positions = entries.col[here].astype(np.int64) - start
-            first = last = family.nodes(layer.graph, positions)
+            first = last = layer.graph.nodes.at("frame", family.nodes(layer.graph, positions))
             if family is Family.EDGE:
-                last = layer.graph.endpoints(positions)[1]
-            np.maximum.at(begins, entries.row[here], layer.graph.nodes.at("frame", first))
-            np.minimum.at(ends, entries.row[here], layer.graph.nodes.at("frame", last))
+                last = layer.graph.nodes.at("frame", layer.graph.endpoints(positions)[1]) - 1
+            np.maximum.at(begins, entries.row[here], first)
+            np.minimum.at(ends, entries.row[here], last)
     return step * int((begins > ends).sum())

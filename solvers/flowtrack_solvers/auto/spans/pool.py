@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Bools, Floats, Ints
@@ -29,8 +28,7 @@ class Pool:
         self.rows, problem = rows, rows.problem
         self.columns = _union(rows.always, generated, problem.n_columns)
         self.n_flow = int(problem.columns.starts[problem.n_flow_blocks])
-        self.by_column = rows.matrix(self.columns)
-        self.by_row = csr_array(self.by_column)
+        self.by_row, self.by_column = rows.in_time(rows.matrix(self.columns))
         self.cost, lower, upper, self.integer = (
             gathered(problem, field, self.columns)
             for field in ("cost", "lower", "upper", "integer")
@@ -40,10 +38,14 @@ class Pool:
         upper[: self.n_flow] = np.concatenate(problem.ceilings[: problem.n_flow_blocks])
         lower, upper = np.where(self.whole, [np.ceil(lower), np.floor(upper)], [lower, upper])
         self.lower, self.upper, broken = implied_bounds(
-            self.by_row, rows.open_sides(), (lower, upper), self.whole, by_column=self.by_column
+            rows.in_time(self.by_row),
+            rows.open_sides(),
+            (lower, upper),
+            self.whole,
+            by_column=self.by_column,
         )
         self.is_infeasible = bool(broken.any() or (lower > upper).any())
-        self.matrix = Matrix.of(self.by_row, self.by_column, rows.lower, rows.upper)
+        self.matrix = Matrix.of(rows.in_time(self.by_row), self.by_column, rows.lower, rows.upper)
         frames = [
             layer.graph.nodes.at("frame", family.nodes(layer.graph, np.arange(block.size)))
             for layer in problem.layers
@@ -52,7 +54,7 @@ class Pool:
         occupied = np.unique(np.concatenate(frames[:: len(Family)]))
         self.time, self.n_times = np.full(len(self.columns), -1), max(len(occupied), 1)
         self.time[: self.n_flow] = occupied.searchsorted(np.concatenate(frames))
-        self.row_time = place_in_time(self.matrix, self.time)
+        self.row_time = place_in_time(rows.in_time(self.matrix), self.time)
         self._in_time = np.argsort(
             self.time.astype(np.min_scalar_type(self.n_times)), kind="stable"
         )

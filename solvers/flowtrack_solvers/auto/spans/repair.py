@@ -1,11 +1,10 @@
-"""From a flow to a solution: the terms' own variables are filled in, and broken rows mended."""
+"""From a flow to a solution: the terms' own variables are filled in, and culprits dropped."""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from flowtrack.arrays import Floats
-from flowtrack.problem import Family
-from flowtrack_solvers.auto.budget import Budget
-from flowtrack_solvers.auto.spans.pieces import Piece
 from flowtrack_solvers.auto.spans.pool import Pool
 
 
@@ -29,16 +28,16 @@ def completed(pool: Pool, flow: Floats, guide: Floats) -> Floats:
     return pool.tightened(lower, upper, (free[order], wish[order]))[0]
 
 
-def cut_back(pool: Pool, x: Floats, budget: Budget) -> Floats | None:
-    """The best solution that only drops tracks of `x` or ends them early, if there is one."""
-    is_seed, problem = x != 0, pool.rows.problem
-    for layer in problem.layers:
-        exits = slice(*problem.columns.span(layer.block(Family.EXIT)))
-        is_seed[exits] = is_seed[problem.first_column(layer) + layer.graph.exits]
-    columns = pool.closure(np.flatnonzero(is_seed), x, pool.cost, np.inf, range(pool.n_times))
-    piece = Piece.of(pool, columns)
-    if (found := piece.solve(budget).x) is None:
-        return None
-    repaired = np.zeros(len(x))
-    repaired[columns] = found
-    return repaired
+def without_culprits(pool: Pool, x: Floats) -> Floats:
+    """`x`, completed again without the tracks that have a part in a broken row."""
+    used, broken = np.flatnonzero(x), pool.broken(x)
+    entries = pool.by_column[:, used].tocoo()
+    binds = broken | (pool.rows.lower == pool.rows.upper)
+    binds[entries.row[used[entries.col] >= pool.n_flow]] = True
+    ends = entries.col[binds[entries.row]], len(used) + entries.row[binds[entries.row]]
+    size = len(used) + len(binds)
+    links = csr_array((np.ones(len(ends[0]), dtype=bool), ends), (size, size))
+    label = connected_components(links, directed=False)[1]
+    flow = x.copy()
+    flow[used[np.isin(label[: len(used)], label[len(used) :][broken])]] = 0
+    return completed(pool, flow, flow)

@@ -1,14 +1,17 @@
 """All rows of a problem, with the columns that are generated kept apart."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints, compact
+from flowtrack.clock import Deadline
 from flowtrack.problem import RowBlock, Scatter, chunks
+
+_Value = TypeVar("_Value")
 
 
 class _Generated(NamedTuple):
@@ -29,7 +32,8 @@ class AllRows:
         whole: For each block, whether its variables are whole in every solution.
     """
 
-    def __init__(self, problem: ft.Problem) -> None:
+    def __init__(self, problem: ft.Problem, deadline: Deadline) -> None:
+        self.deadline = deadline
         self.problem, n_columns = problem, problem.n_columns
         self.networks: list[tuple[ft.FlowNetwork, int, int]] = []
         blocks: list[RowBlock] = []
@@ -48,7 +52,7 @@ class AllRows:
 
         first_rows = np.cumsum([0, *(rows.size for rows in blocks)]).tolist()
         self._generated: list[_Generated] = []
-        always, matrices = [], [rows.written for rows in blocks]
+        always, matrices = [], [self.in_time(rows).written for rows in blocks]
         for number, (block, span) in enumerate(zip(problem.blocks, _spans(problem), strict=True)):
             parts = [
                 (row, rows.generated[span.start])
@@ -69,17 +73,24 @@ class AllRows:
             self._generated, always = [], [np.arange(n_columns)]
             matrices = [rows.matrix for rows in blocks]
         self.always: Ints = np.concatenate(always)
-        self.written = csc_array(vstack([csr_array((0, n_columns)), *matrices], format="csr"))
+        self._by_row = vstack([csr_array((0, n_columns)), *self.in_time(matrices)], format="csr")
+        self.written = csc_array(self.in_time(self._by_row))
+
+    def in_time(self, value: _Value) -> _Value:
+        """`value`, unless the time is up. Each step on a large matrix takes a while."""
+        if not self.deadline.left:
+            raise TimeoutError
+        return value
 
     @property
     def most_rows(self) -> int:
         """The most rows that a generated column is in; 0 if none is generated."""
         return max((len(family.parts) for family in self._generated), default=0)
 
-    def matrix(self, columns: Ints) -> csc_array:
-        """The coefficients of these ascending columns."""
+    def matrix(self, columns: Ints) -> tuple[csr_array, csc_array]:
+        """The coefficients of these ascending columns, in both layouts."""
         if not self._generated:
-            return self.written
+            return self._by_row, self.written
         matrix = self.written[:, columns]
         for start, cost, parts in self._generated:
             first, stop = columns.searchsorted([start, start + len(cost)])
@@ -89,7 +100,7 @@ class AllRows:
                 matrix = matrix + csc_array(
                     (part.data, part.indices + first_row, ends), matrix.shape
                 )
-        return matrix
+        return csr_array(self.in_time(matrix)), matrix
 
     def open_sides(self) -> tuple[Floats, Floats]:
         """The bounds of the rows, without those that a generated column could help to keep."""
@@ -114,7 +125,7 @@ class AllRows:
                 for v in values
                 if v is not None
             ]
-            for run in chunks(len(cost)):
+            for run in map(self.in_time, chunks(len(cost))):
                 rows = [scatter.row_of(run) for _, scatter in parts]
                 reduced = cost[run] - sum(map(np.take, refunds, rows))
                 kept, next_rooms = np.zeros(len(run), dtype=bool), iter(rooms)

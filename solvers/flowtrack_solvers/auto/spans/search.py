@@ -17,7 +17,7 @@ from flowtrack_solvers.auto.spans.partition import covering, merged, spans
 from flowtrack_solvers.auto.spans.pieces import Piece
 from flowtrack_solvers.auto.spans.pool import Pool
 from flowtrack_solvers.auto.spans.relaxation import Relaxation
-from flowtrack_solvers.auto.spans.repair import completed, cut_back
+from flowtrack_solvers.auto.spans.repair import completed, without_culprits
 from flowtrack_solvers.auto.spans.rows import AllRows
 from flowtrack_solvers.auto.threads import in_threads
 
@@ -28,15 +28,19 @@ _SMALL = 3000  # coefficients, which one program settles as quickly
 _FIRST_WIDTH = 10  # frames
 _FIRST_CHOICE = 3.0  # the flow's columns that a span may use, per column without regret
 _WORK = 3000  # iterations of the LP per round, over all coefficients
+_GOOD_START = 0.1  # a gap at which the first solution needs no mending before the LP
 _WORTH_A_PASS = 0.03  # of the gap
 
 
 def search(problem: ft.Problem, budget: Budget, record: Record) -> bool:
     """Improve the `record`. Returns False if no bound is known to begin with."""
-    rows = AllRows(problem)
-    if not budget.left:
+    try:
+        return _search(Pool(AllRows(problem, budget.deadline), np.arange(0)), budget, record)
+    except TimeoutError:
         return True
-    pool = Pool(rows, np.arange(0))
+
+
+def _search(pool: Pool, budget: Budget, record: Record) -> bool:
     found = (
         ft.Status.INFEASIBLE if pool.is_infeasible else best_flows(pool, pool.cost, budget.limit())
     )
@@ -89,12 +93,14 @@ class _Search:
 
     def _begin(self, flow: Floats) -> None:
         pool = self._lp.pool
-        x = completed(pool, flow, flow)
-        if pool.broken(x).any() and self._budget.left:
-            shorter = cut_back(pool, x, self._budget.for_spans(0.25))
-            if shorter is not None and not pool.broken(shorter).any():
-                x = shorter
-        self._mend(x, 0.25)
+        x, record = completed(pool, flow, flow), self._record
+        self._offer(x)
+        if not record.objective - record.bound <= _GOOD_START * abs(record.bound):
+            self._mend(x, 0.25)
+
+    def _offer(self, x: Floats) -> None:
+        pool = self._lp.pool
+        self._record.offer(pool.sparse(without_culprits(pool, x) if pool.broken(x).any() else x))
 
     def _price(self, share_of_rise: float, effort: float) -> None:
         if self._is_done:
@@ -129,7 +135,7 @@ class _Search:
                 break
             chosen = covering(hot, hot.astype(np.float64), width)
             self._change(x, [(span, self._allowance(span, choice)) for span in chosen], budget)
-        self._record.offer(pool.sparse(x))
+        self._offer(x)
 
     def _improve(self, width: int, choice: float) -> None:
         """Passes over the spans with a gap, each with its cuts away from the last one's."""
