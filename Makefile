@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= fast_path side_rows solvers unimodularity reading
+BENCHMARKS ?= fast_path side_rows memory solvers unimodularity reading
 
 .PHONY: demo test lint docs bench
 

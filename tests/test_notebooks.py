@@ -30,8 +30,8 @@ def printed(cell):
     return "".join(output.get("text", output.get("ename", "")) for output in shown)
 
 
-def test_there_are_eight():
-    assert [path.name[0] for path in NOTEBOOKS] == list("12345678")
+def test_there_are_nine():
+    assert [path.name[0] for path in NOTEBOOKS] == list("123456789")
 
 
 @each_notebook

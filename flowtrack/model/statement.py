@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from flowtrack.errors import unknown_name
 from flowtrack.model.printing import Page, Printed, formulation_summary
 from flowtrack.model.term import Term, checked_terms, with_distinct_names
@@ -102,4 +104,5 @@ class Statement(Printed):
         text = f"{type(self).__name__}({', '.join(changed)})"
         if self._dropped:
             text += f".without({', '.join(map(repr, self._dropped))})"
-        return " + ".join([text, *map(repr, self._added)])
+        with np.printoptions(threshold=12, edgeitems=2):  # a term may hold a number for each node
+            return " + ".join([text, *map(repr, self._added)])

@@ -191,7 +191,7 @@ def test_implied_bounds_cut_off_no_solution(seed):
     matrix = csr_array(random_array((4, 5), density=0.6, rng=rng))
     matrix.data = rng.choice([-2.0, -1, 1, 1, 3], matrix.nnz)
     least = rng.choice([-np.inf, -1, 0, 1], 4)
-    most = np.where(np.isinf(least), 2, least + rng.choice([0, 2, np.inf], 4))
+    most = np.nan_to_num(least, neginf=2) + rng.choice([0, 2, np.inf], 4)
     points = np.indices([4] * 5).reshape(5, -1).T - 1
     points = points[
         ((matrix @ points.T >= least[:, None]) & (matrix @ points.T <= most[:, None])).all(axis=0)

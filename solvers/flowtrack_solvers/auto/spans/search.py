@@ -28,7 +28,9 @@ _SMALL = 3000  # coefficients, which one program settles as quickly
 _FIRST_WIDTH = 10  # frames
 _FIRST_CHOICE = 3.0  # the flow's columns that a span may use, per column without regret
 _WORK = 3000  # iterations of the LP per round, over all coefficients
-_GOOD_START = 0.1  # a gap at which the first solution needs no mending before the LP
+_NARROW = (3, 5)  # frames
+_NEAR = 0.1  # a gap beyond which quick, rough steps come first
+_FINE = 0.01  # in units of cost: the spans close such a gap sooner than the LP would
 _WORTH_A_PASS = 0.03  # of the gap
 
 
@@ -77,12 +79,19 @@ class _Search:
     def _is_done(self) -> bool:
         return self._record.is_closed or not self._budget.left
 
+    @property
+    def _is_near(self) -> bool:
+        return self._record.objective - self._record.bound <= _NEAR * abs(self._record.bound)
+
     def run(self, flow: Floats) -> None:
         self._begin(flow)
         if self._lp.pool.by_row.nnz < _SMALL:
             return self._finish()
         self._price(0.003, 1)
         self._round()
+        for width in _NARROW:  # a weak LP makes even the first spans slow to solve
+            if self._record.x is not None and not self._is_near:
+                self._improve(width, _FIRST_CHOICE)
         for width, choice in _rounds(self._n_times):
             if self._record.x is None or self._is_done:
                 break
@@ -93,9 +102,8 @@ class _Search:
 
     def _begin(self, flow: Floats) -> None:
         pool = self._lp.pool
-        x, record = completed(pool, flow, flow), self._record
-        self._offer(x)
-        if not record.objective - record.bound <= _GOOD_START * abs(record.bound):
+        self._offer(x := completed(pool, flow, flow))
+        if not self._is_near:
             self._mend(x, 0.25)
 
     def _offer(self, x: Floats) -> None:
@@ -106,7 +114,7 @@ class _Search:
         if self._is_done:
             return
         record, lp = self._record, self._lp
-        error = self._budget.tolerance(record.bound) / 4
+        error = max(self._budget.tolerance(record.bound) / 4, _FINE * lp.unit)
         if not share_of_rise:
             error = max(error, 0.02 * (record.objective - record.bound))
         work = effort * _WORK * lp.pool.by_row.nnz
