@@ -63,6 +63,12 @@ def corrected(state: State, measured: float, error: float) -> State:
     return p + gain_p * miss, v + gain_v * miss, gain_p * error, gain_v * error, vv - gain_v * pv
 
 
+@in_place_kernel
+def _diffusing(time: float, wander: float, fading: float, diffusion: float, unit: float) -> State:
+    run, kept, pp, pv, vv = transition(time, wander * unit, fading)
+    return run, kept, pp + diffusion * unit * time, pv, vv
+
+
 @kernel
 def predictions(states: Floats, time: Floats, wander: float, fading: float) -> Floats:
     """Each row of `states`, `predicted` over its own time."""
@@ -82,11 +88,13 @@ def smooth(
     wander: float,
     speed: float,
     fading: float = 0.0,
+    diffusion: float = 0.0,
 ) -> Floats:
     """The Rauch-Tung-Striebel smoother: a column with the state at each measurement.
 
     A chain of measurements begins wherever `first` is set. `error` is the variance of each, and
-    `speed` that of the first velocity. `wander` and `speed` are multiplied by each `unit`.
+    `speed` that of the first velocity. `diffusion` is the variance that the position gains per
+    unit of time besides. All three are multiplied by each `unit`.
     """
     states = np.empty((5, len(first)))
     state = (0.0, 0.0, 0.0, 0.0, 0.0)
@@ -94,14 +102,14 @@ def smooth(
         if first[i]:
             state = (measured[i], 0.0, error[i], 0.0, speed * unit[i])
         else:
-            step = transition(time[i] - time[i - 1], wander * unit[i], fading)
+            step = _diffusing(time[i] - time[i - 1], wander, fading, diffusion, unit[i])
             state = corrected(predicted(state, step), measured[i], error[i])
         states[0, i], states[1, i], states[2, i], states[3, i], states[4, i] = state
     for i in range(len(first) - 2, -1, -1):
         if first[i + 1]:
             continue
         p, v, pp, pv, vv = states[0, i], states[1, i], states[2, i], states[3, i], states[4, i]
-        step = transition(time[i + 1] - time[i], wander * unit[i + 1], fading)
+        step = _diffusing(time[i + 1] - time[i], wander, fading, diffusion, unit[i + 1])
         # The predicted covariance is [[a, b], [b, c]], and the gain is [[e, f], [g, h]].
         next_p, next_v, a, b, c = predicted((p, v, pp, pv, vv), step)
         run, kept, det = step[0], step[1], a * c - b * b

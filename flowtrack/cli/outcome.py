@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,7 @@ def json_fields(solution: Solution | TrackStream, seconds: float) -> dict[str, A
         "tracks": _n_tracks(solution),
         "seconds": seconds,
         "notes": solution.notes,
+        "findings": [asdict(finding) for finding in solution.findings],
     }
 
 

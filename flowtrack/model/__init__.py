@@ -1,6 +1,7 @@
 """Stating a model: expressions, terms and formulations, and the solutions that they give."""
 
 from flowtrack.model.expression import Expression, Rows
+from flowtrack.model.findings import Finding
 from flowtrack.model.flow import Flow
 from flowtrack.model.lifecycle import Formulation, Model, Prepared, Solution, Stretch
 from flowtrack.model.on_demand import LazyConstraint
@@ -12,6 +13,7 @@ __all__ = [
     "Constraint",
     "Cost",
     "Expression",
+    "Finding",
     "Flow",
     "Formulation",
     "LazyConstraint",

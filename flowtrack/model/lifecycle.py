@@ -21,6 +21,7 @@ from flowtrack.errors import InputError, Interrupted
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
 from flowtrack.model.assembly import Assembly
+from flowtrack.model.findings import Finding, common_findings
 from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
 from flowtrack.model.repair import rounded
@@ -113,8 +114,12 @@ class Formulation(Statement):
     def solve(
         self, data: Source, solver: str | Solver = "auto", **options: Unpack[SolveOptions]
     ) -> Solution:
-        """`build`, then `Model.solve`."""
-        return self.build(data).solve(solver, **options)
+        """`build`, then `Model.solve`. The solution's `findings` are logged as warnings."""
+        return examined(self.build(data).solve(solver, **options))
+
+    def findings(self, solution: Solution) -> list[Finding]:
+        """The reasons to doubt a solution of this formulation, each with a remedy."""
+        return common_findings(solution)
 
     def network_form(self, prepared: Prepared) -> Prepared | None:
         """What a solver of networks is given in place of a model that is none, if anything."""
@@ -290,6 +295,14 @@ class Solution(Values):
         return self.paths if formulation is None else formulation.tracks(self)
 
     @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What its formulation finds doubtful about the tracks, each with a cause and a remedy."""
+        formulation = self.model.formulation
+        if formulation is None or not self.status.has_solution or self.fractional_share:
+            return ()
+        return tuple(formulation.findings(self))
+
+    @cached_property
     def stages(self) -> dict[str, Solution]:
         """For a Pipeline, each stage's solution by name, in order. Each has its `model`."""
         stages = getattr(self.model.formulation, "stages", None)
@@ -303,3 +316,10 @@ class Solution(Values):
         if fault := self.model.problem.violation(x):
             _log.warning("rounding breaks the model: %s", fault)
         return Solution(self.model, replace(self.result, x=x)).tracks
+
+
+def examined(solution: Solution) -> Solution:
+    """The solution, after a warning of each of its findings."""
+    for finding in solution.findings:
+        _log.warning("%s", finding)
+    return solution

@@ -22,6 +22,9 @@ class Pipeline(Formulation):
     stage_names: ClassVar[tuple[str, ...]] = ("tracks",)
     """The stages that `Term.on` may name, the main one first."""
 
+    streams: ClassVar[bool] = False
+    """Whether every stage looks only a link's length into the past and the future."""
+
     def all_terms(self) -> tuple[Term, ...]:
         """The terms of the main stage."""
         return self.stage_terms(self.stage_names[0])

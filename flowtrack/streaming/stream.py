@@ -14,7 +14,7 @@ from flowtrack.errors import InputError, NoSolutionError, SolverError
 from flowtrack.io import Source
 from flowtrack.io.files.paths import PathLike
 from flowtrack.io.parts import write_parts
-from flowtrack.model import Formulation, Solution, Stretch
+from flowtrack.model import Finding, Formulation, Solution, Stretch
 from flowtrack.pieces.cut import Cut, Known
 from flowtrack.pieces.decisions import Decisions
 from flowtrack.pieces.extension import extend, undoing
@@ -78,6 +78,10 @@ class TrackStream:
     def delay(self) -> int:
         """The most frames that are needed after a frame before its rows come out."""
         return self._plan.size + 2 * self._stretches.margin
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return ()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -128,7 +128,7 @@ class Windows:
             options: Those of `Model.solve`. The time limit is for each window.
         """
         _require_formulation(formulation)
-        if isinstance(formulation, Pipeline):
+        if isinstance(formulation, Pipeline) and not formulation.streams:
             raise UnsupportedModelError(
                 f"the stages of {type(formulation).__name__} need the whole sequence, so it "
                 "cannot stream; windows in order or in parallel can solve it"

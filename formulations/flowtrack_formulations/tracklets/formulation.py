@@ -1,84 +1,63 @@
-"""The parameters, the terms of each stage, and the stages in order."""
+"""The terms of each stage, and the stages in order."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Self, Unpack, cast
+from typing import TYPE_CHECKING, Self, Unpack, cast
+
+import numpy as np
 
 import flowtrack as ft
-from flowtrack import parameter
-from flowtrack.arrays import as_finite, require
-from flowtrack.calibration import ScoreScale, score_scale
+from flowtrack.calibration import score_scale
+from flowtrack.parameters import public_fields
 from flowtrack_formulations._misfits import not_boxes
-from flowtrack_formulations.tracklets.boxes import Boxes
-from flowtrack_formulations.tracklets.finishing import finished
-from flowtrack_formulations.tracklets.links import WEIGHTS, Linker
-from flowtrack_formulations.tracklets.motion import Chains, Noise
-from flowtrack_formulations.tracklets.overlaps import note_strays, overlap_graph
+from flowtrack_formulations._motion.estimates import ESTIMATED, Estimates
+from flowtrack_formulations.min_cost_flow import MinCostFlow
+from flowtrack_formulations.tracklets.camera_motion import motion_table
+from flowtrack_formulations.tracklets.observed import Observed
+from flowtrack_formulations.tracklets.settings import Settings
+from flowtrack_formulations.tracklets.summary import summary
+
+if TYPE_CHECKING:
+    from flowtrack_formulations.tracklets.stages import Stages
 
 _USUAL_FRAME_RATE = 30.0
+_GAP_SECONDS, _GAP_STEPS = 3.0, 5
 _LONGEST_GAP = 2**53
+_MEAN_THE_SAME = {"max_tracks", "interpolate", "scores"}  # here and in MinCostFlow
 _log = logging.getLogger("flowtrack")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tracklets(ft.Pipeline):
-    """Boxes tracked in stages: safe tracklets, safe joins, then tracks across longer gaps.
+class Tracklets(Settings):
+    """Boxes or points tracked in stages: safe tracklets, safe joins, then longer gaps.
 
-    `build` solves the stages "tracklets" and "joins", and gives the model of "tracks". The weights
-    are those of that last stage. In every stage, the nodes are the detections.
+    How the objects move is estimated from the input; `adapted` shows it, and a value that is given
+    is kept. `build` solves the stages "tracklets" and "joins", and gives the model of "tracks". The
+    weights are those of that last stage. In every stage, the nodes are the detections.
     """
 
     stage_names = ("tracks", "tracklets", "joins")
-
-    score_weight: float = parameter(40.0, "the gain per second of boxes, times probability − ½")
-    detection_cost: float = parameter(-6.0, "the price per second of boxes, whatever their score")
-    link_cost: float = parameter(WEIGHTS["link"], "the price of linking two tracklets")
-    motion_weight: float = parameter(WEIGHTS["motion"], "the weight of a link's misfit in motion")
-    spread_weight: float = parameter(WEIGHTS["spread"], "the weight of that motion's uncertainty")
-    size_weight: float = parameter(WEIGHTS["size"], "the weight of a link's misfit in size")
-    gap_cost: float = parameter(
-        WEIGHTS["skipped_seconds"], "the price of each second that a link skips"
-    )
-    appearance_weight: float = parameter(WEIGHTS["appearance"], "the weight of unlike embeddings")
-    entry_cost: float = parameter(3.5, "the price of starting a track; half of it at a border")
-    exit_cost: float = parameter(3.5, "the price of ending a track; half of it at a border")
-    max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
-    max_gap_seconds: float = parameter(3.0, "the longest link, in seconds", above=0)
-    join_seconds: Sequence[float] = parameter((0.3,), "the longest link of each round of joins")
-    min_iou: float = parameter(0.25, "the least overlap within a tracklet", minimum=0, maximum=1)
-    caution: float = parameter(1.5, "how readily a rival box ends a tracklet", minimum=0)
-    frame_rate: float | None = parameter(
-        None, "frames per second (the input's, or else 30)", minimum=1e-6, maximum=1e9
-    )
-    scores: ScoreScale = parameter("auto", "how scores become probabilities")
-    camera: bool = parameter(True, "take out the motion that all boxes share")
-    embeddings: bool = parameter(True, "use the input's embeddings, if it has any")
-    smooth: bool = parameter(True, "smooth the boxes; false keeps them as detected")
-    interpolate: bool = parameter(True, "fill the frames that links skip")
-    stage_solver: str = parameter("auto", "the solver of the stages before the last")
-    stage_time_limit: float | None = parameter(
-        None, "the seconds for each of those, if it has side rows", minimum=0
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        seconds = as_finite(self.join_seconds, "join_seconds")
-        if seconds.ndim != 1:
-            raise ft.InputError(f"join_seconds is {self.join_seconds!r}, but must be a flat list")
-        require(seconds > 0, seconds, "join_seconds", "above 0")
+    streams = True
 
     @classmethod
     def suits(cls, task: ft.Task) -> int:
-        has_boxes = isinstance(task.data, ft.Detections) and task.data.boxes is not None
-        return 20 * (has_boxes and not task.stream)
+        if not isinstance(task.data, ft.Detections):
+            return 0
+        ours, theirs = ({item.name for item in public_fields(kind)} for kind in (cls, MinCostFlow))
+        given = {*task.settings}
+        if given & ours - theirs and (given <= ours or task.data.boxes is not None):
+            return 20
+        return 20 * (not task.stream and (task.data.boxes is not None or given <= _MEAN_THE_SAME))
 
     def terms(self) -> Iterator[ft.Term]:
         yield ft.NodeCost(self.score_weight, "doubt").named("score_cost")
         yield ft.NodeCost(self.detection_cost, "seconds").named("detection_cost")
+        yield ft.NodeCost(1.0, "clutter").named("clutter_cost")
+        yield ft.EdgeCost(1.0, "baseline").named("baseline_cost")
         yield ft.EdgeCost(self.link_cost, "link").named("link_cost")
         yield ft.EdgeCost(self.motion_weight, "motion").named("motion_cost")
         yield ft.EdgeCost(self.spread_weight, "spread").named("spread_cost")
@@ -107,37 +86,54 @@ class Tracklets(ft.Pipeline):
             yield from (term.on(stage) for term in (*costs, ft.Conservation(), ft.Capacity()))
 
     def adapted(self, data: ft.Data) -> Self:
-        if not isinstance(data, ft.Detections) or (data.boxes is None and len(data)):
-            raise not_boxes("Tracklets takes boxes", data)
+        if not isinstance(data, ft.Detections):
+            raise not_boxes("Tracklets takes boxes or points", data)
         rate, scores = self.frame_rate or data.frame_rate, self.scores
-        if rate is None and len(data):
+        if rate is None and len(data) and (data.boxes is not None or self.max_gap_seconds):
             _log.warning("the frame rate is taken to be 30 per second; set frame_rate if it is not")
         if scores == "auto":
             scores = "blend" if (found := score_scale(data.score)) == "probability" else found
-        return self.replace(frame_rate=rate or _USUAL_FRAME_RATE, scores=scores)
+        settled = self.replace(frame_rate=rate or _USUAL_FRAME_RATE, scores=scores)
+        if self.camera_motion is not None:
+            settled = settled.replace(camera_motion=motion_table(self.camera_motion, data.frames))
+        if all(getattr(self, name) is not None for name in ("step", *ESTIMATED)):
+            return settled
+        from flowtrack_formulations._motion.learning import learnt
+
+        observed = Observed.of(data, settled)
+        settled, given = settled.replace(step=observed.seen.step), observed.given_estimates(self)
+        estimates = learnt(observed.seen, settled._reach(), given, drifts=self._drifts).rounded()
+        settled = settled.replace(**{k: v for k, v in estimates.items() if k not in given})
+        for line in summary(settled, boxes=data.boxes is not None) if len(data) else ():
+            _log.info("%s", line)
+        return settled
+
+    def prepare(self, data: ft.Data, stretch: ft.Stretch | None = None) -> ft.Prepared:
+        if stretch is None or self.max_tracks is None or self.max_gap_seconds is not None:
+            return super().prepare(data, stretch)
+        raise ft.UnsupportedModelError(
+            "Tracklets: with max_tracks a link may be of any length, but a stream holds only a "
+            "margin; set max_gap_seconds too"
+        )
+
+    def longest_link(self) -> int:
+        return round(self._reach() * (self.step or 1))
 
     def graph(self, data: ft.Data) -> ft.Graph:
         return cast(ft.Graph, self.staged(data).graph)
 
     def staged(self, data: ft.Data) -> ft.Prepared:
         settled = self.adapted(data)
-        assert isinstance(data, ft.Detections)
-        if data.boxes is None:
-            data = ft.Detections([], boxes=[], frames=data.frames)
-        rate, max_gap = (
-            settled.frame_rate or _USUAL_FRAME_RATE,
-            settled._frames(self.max_gap_seconds),
-        )
-        boxes = Boxes.of(data, settled.scores, rate, max_gap, self.camera)
-        graph, appearance = overlap_graph(boxes, self.min_iou, self.embeddings)
-        earlier = {"tracklets": self._solved("tracklets", graph)}
-        chains = Chains.of(earlier["tracklets"])
-        linker = Linker(boxes, Noise.measured(boxes, chains), appearance)
+        stages = settled._stages(cast(ft.Detections, data)).with_cues(settled)
+        solved = self._solved("tracklets", stages.tracklets(self.min_iou))
+        earlier = {"tracklets": solved}
         for number, seconds in enumerate(self.join_seconds, 1):
-            graph = linker.graph(chains, min(settled._frames(seconds), max_gap), safe=True)
-            joined = earlier["joins" + f"_{number}" * (number > 1)] = self._solved("joins", graph)
-            chains = Chains.of(joined)
-        return ft.Prepared(settled, linker.graph(chains, max_gap, safe=False), linker, earlier)
+            solved = self._solved("joins", stages.joins(solved, settled._steps(seconds)))
+            earlier["joins" + f"_{number}" * (number > 1)] = solved
+        longest = _LONGEST_GAP if self.max_gap_seconds is None else settled._reach()
+        return ft.Prepared(
+            settled, stages.tracks(solved, self.max_tracks, longest), stages, earlier
+        )
 
     def solve(
         self, data: ft.Source, solver: str | ft.Solver = "auto", **options: Unpack[ft.SolveOptions]
@@ -153,19 +149,37 @@ class Tracklets(ft.Pipeline):
         return model.solve(backend, **options | ft.SolveOptions(time_limit=left))
 
     def tracks(self, solution: ft.Solution) -> ft.Tracks:
-        prepared = solution.model.prepared
-        if prepared is None or not isinstance(linker := prepared.learned, Linker):
-            tracks = super().tracks(solution)
-            return tracks.interpolated() if self.interpolate else tracks
-        chains = Chains.of(solution)
-        chains = Chains(solution.model.graph.nodes["box"][chains.node], chains.first)
-        note_strays(linker.boxes, prepared.stages["tracklets"].model.graph, chains)
-        return finished(
-            solution.paths, chains, linker, smooth=self.smooth, interpolate=self.interpolate
-        )
+        from flowtrack_formulations.tracklets.finishing import finished
+        from flowtrack_formulations.tracklets.stages import Stages
 
-    def _frames(self, seconds: float) -> int:
-        return max(1, round(min(seconds * (self.frame_rate or _USUAL_FRAME_RATE), _LONGEST_GAP)))
+        prepared = solution.model.prepared
+        if prepared is None or not isinstance(stages := prepared.learned, Stages):
+            data = _detections(solution.model.graph)  # of a model that was put together by hand
+            stages = self.adapted(data)._stages(data)
+        return finished(solution, stages, self)
+
+    @property
+    def _drifts(self) -> bool:
+        return self.camera and not np.any(self.period)
+
+    def _steps(self, seconds: float) -> float:
+        frames = round(min(seconds * (self.frame_rate or _USUAL_FRAME_RATE), _LONGEST_GAP))
+        return max(frames / (self.step or 1), 1)
+
+    def _reach(self) -> float:
+        if self.max_gap_seconds is None:
+            return max(self._steps(_GAP_SECONDS), _GAP_STEPS)
+        return self._steps(self.max_gap_seconds)
+
+    def _stages(self, data: ft.Detections) -> Stages:
+        from flowtrack_formulations._motion.learning import settled
+        from flowtrack_formulations._motion.linker import Linker
+        from flowtrack_formulations.tracklets.stages import Stages
+
+        observed = Observed.of(data, self)
+        found = Estimates(**observed.given_estimates(self))
+        seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
+        return Stages(observed, Linker(seen, found, self._reach()))
 
     def _solved(self, stage: str, graph: ft.Graph) -> ft.Solution:
         model = ft.Model(graph, self.stage_terms(stage))
@@ -177,3 +191,19 @@ class Tracklets(ft.Pipeline):
         if solution.status is ft.Status.LIMIT_WITH_SOLUTION:
             _log.warning("%s", ending)
         return solution
+
+
+def _detections(graph: ft.Graph) -> ft.Detections:
+    nodes = graph.nodes
+    kind, axes = (
+        ("boxes", ("left", "top", "width", "height")) if "left" in nodes else ("points", "xyz")
+    )
+    place = {kind: np.column_stack([nodes[name] for name in axes if name in nodes])}
+    classes = {"class": nodes["class"]} if "class" in nodes else None
+    return ft.Detections(
+        nodes["frame"],
+        score=nodes.get("score"),
+        attributes=classes,
+        frames=graph.frames,
+        **place,  # type: ignore[arg-type]
+    )

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-import flowtrack as ft
-from flowtrack.arrays import Array, Floats, Ints
-from flowtrack_formulations._vectors import vectors_named
+from flowtrack.arrays import Floats, Ints
+from flowtrack_formulations._motion.chains import Chains
+from flowtrack_formulations._motion.sightings import Sightings
 
 _MOST_EVIDENCE = 3.0
 _SAMPLE, _FEWEST = 4096, 5
 _CHUNK = 2**18
+_MEMORY_SECONDS = 2.0  # how far from an end embeddings still count
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,10 @@ class Appearance:
     slope: float
 
     @classmethod
-    def learnt(
-        cls, nodes: Mapping[str, Array], same: tuple[Ints, Ints], different: tuple[Ints, Ints]
-    ) -> Appearance | None:
-        """The linear discriminant between two sets of pairs; None without embeddings or pairs."""
-        vectors = _embeddings(nodes)
-        if vectors is None:
-            return None
+    def learnt(cls, vectors: Floats, seen: Sightings, sure: Chains) -> Appearance | None:
+        """The discriminant of `sure` links from neighbours in a frame; None if it tells nothing."""
+        vectors, beside = _unit(vectors), np.flatnonzero(np.diff(seen.rank) == 0)
+        same, different = sure.links, (beside, beside + 1)
         near, far = (
             _distances(vectors, *(end[:: len(end) // _SAMPLE + 1] for end in pairs))
             for pairs in (same, different)
@@ -43,29 +40,21 @@ class Appearance:
         variance = (near.var() + far.var()) / 2 + (apart / 10) ** 2
         return cls(vectors, float(near.mean() + apart / 2), float(apart / variance))
 
-    def of_chains(self, node: Ints, start: Ints, *weights: Floats) -> Appearance:
-        """With the mean vector of each chain of nodes, for one set of weights after another.
+    def between(self, seen: Sightings, chains: Chains, before: Ints, after: Ints) -> Floats:
+        """The log-odds that the end of one chain and the start of another are two objects.
 
         Means keep their length, so that their product is the mean cosine, on the learnt scale.
         """
-        vectors, means = self.vectors[node], []
-        for weight in weights:
+        vectors, start, means = self.vectors[chains.node], np.flatnonzero(chains.first), []
+        seconds = seen.time[chains.node] * seen.step / seen.frame_rate
+        for at in (chains.last, chains.first):
+            weight = np.exp(-np.abs(seconds - seconds[at][chains.number]) / _MEMORY_SECONDS)
+            weight *= seen.probability[chains.node]
             total = np.add.reduceat(weight * vectors.any(axis=1), start)
             sums = np.add.reduceat(vectors * weight[:, None], start)
             means.append(sums / np.where(total > 0, total, 1)[:, None])
-        return Appearance(np.vstack(means), self.middle, self.slope)
-
-    def unlikeness(self, first: Ints, second: Ints) -> Floats:
-        """The log-odds that pairs are two objects. It is 0 where a vector is all zeros."""
-        odds = self.slope * (_distances(self.vectors, first, second) - self.middle)
-        return np.nan_to_num(odds).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
-
-
-def _embeddings(nodes: Mapping[str, Array]) -> Floats | None:
-    if "embedding" in nodes and len(shape := nodes["embedding"].shape) != 2:
-        raise ft.InputError(f"embedding must have shape (N, D), not {shape}")
-    vectors = vectors_named("embedding", nodes)
-    return _unit(vectors) if vectors.shape[1] else None
+        odds = self.slope * (_distances(np.vstack(means), before, len(start) + after) - self.middle)
+        return np.asarray(np.nan_to_num(odds).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE))
 
 
 def _unit(vectors: Floats) -> Floats:

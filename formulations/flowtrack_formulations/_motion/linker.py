@@ -1,0 +1,187 @@
+"""Candidate links between chains of sightings, each with its odds and its probability."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack_formulations._motion.appearance import Appearance
+from flowtrack_formulations._motion.background import Background
+from flowtrack_formulations._motion.beliefs import Web, beliefs
+from flowtrack_formulations._motion.candidates import Ends, Gaps, Search, candidates, parts
+from flowtrack_formulations._motion.chains import Chains
+from flowtrack_formulations._motion.estimates import Estimates
+from flowtrack_formulations._motion.filtering import Law, filtered, read_as_measurements
+from flowtrack_formulations._motion.sightings import Sightings
+
+GATE = 3.5
+"""What a track must earn for its start, and for its end, away from any border."""
+
+_COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 12.0
+_LONGEST_TABLE = 1000
+_HIDING = 1.0  # per object that ends for good, those that come back
+_MOST_FALSE = 8.0
+# A detector's boxes err together over several frames, and most where an object disappears.
+_BOX_TRUST, _BOX_DECAY = 0.7, 0.5
+_END_ERROR, _END_DOUBT, _END_WIDTH = 0.02, 0.05, 2.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """From the last sighting of one chain to the first of another.
+
+    Attributes:
+        odds: The log-odds of each against an end and a birth.
+        belief: Its probability among its rivals.
+        unlike: The part of the odds' negative that appearance gives.
+    """
+
+    tail: Ints
+    head: Ints
+    odds: Floats
+    belief: Floats
+    unlike: Floats
+    _ends: Ends | None
+    _before: Ints
+    _after: Ints
+
+    @classmethod
+    def none(cls) -> Links:
+        numbers, values = np.empty(0, np.int64), np.empty(0)
+        return cls(numbers, numbers, values, values, values, None, numbers, numbers)
+
+    def chosen(self, which: Bools) -> Links:
+        arrays = {name: values for name, values in vars(self).items() if name != "_ends"}
+        return Links(_ends=self._ends, **{name: values[which] for name, values in arrays.items()})
+
+
+@dataclass(frozen=True)
+class Linker:
+    """`reach` is the longest gap that an object may have, in steps."""
+
+    seen: Sightings
+    found: Estimates
+    reach: float
+    cues: tuple[Appearance, ...] = ()
+
+    @cached_property
+    def law(self) -> Law:
+        return Law.of(self.found, self.seen.finest)
+
+    @cached_property
+    def background(self) -> Background:
+        return Background.of(self.seen, self.found)
+
+    @cached_property
+    def shares(self) -> tuple[Floats, Floats]:
+        """The share of `GATE` that a start and an end at each sighting pay."""
+        chances = self.background.birth, self.background.death
+        birth, death = (np.log(chance) / np.log(chance.min(initial=0.1)) for chance in chances)
+        return np.abs(birth), np.abs(death)
+
+    def links(self, chains: Chains, reach: float) -> Links:
+        """Those of at most `reach` steps. The chains must be in the order of their starts."""
+        if not len(chains.node):
+            return Links.none()
+        ends, death, clutter = self._ends(chains, reach)
+        dearest = -_LEAST_ODDS - float(np.log(np.median(death)))
+        search = Search(reach + 1e-9, _COUNT, dearest, _BEHIND, len(death))
+        before, after, cost = self._candidates(ends, search)
+        unlike = self._unlike(chains, before, after)
+        trust = _BOX_TRUST if self.seen.are_boxes else 1.0
+        web = _web(ends, before, after, cost, unlike, death, clutter, trust)
+        n_states = int((web.leaving[after + 1] - np.arange(len(after))).max(initial=0)) + 1
+        belief, weight = beliefs(self.law, self.seen.marks, ends, self._gaps, web, n_states)
+        odds = np.log(np.maximum(weight, 1e-300)) / trust - np.log(death[before])
+        return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
+
+    def far_links(self, chains: Chains, reach: float, count: int) -> Links:
+        """To the starts of the next `count` frames that have any, however unlikely."""
+        if not len(chains.node):
+            return Links.none()
+        ends, death, _ = self._ends(chains, reach)
+        search = Search(reach + 1e-9, min(count, 4 * _COUNT), 600.0, np.inf, count)
+        before, after, cost = self._candidates(ends, search)
+        unlike = self._unlike(chains, before, after)
+        odds, belief = -cost - unlike - np.log(death[before]), np.zeros(len(cost))
+        return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
+
+    def misfits(self, links: Links) -> Floats:
+        """The rows motion, size and spread of each link's surprise. The spread has no unit."""
+        if links._ends is None:
+            return np.empty((3, 0))
+        found = parts(self.law, self.seen.marks, links._ends, links._before, links._after)
+        usual = np.log(np.maximum(self.found.step, self.seen.finest)).sum()
+        found[2] -= usual + self.seen.view.shape[1] * np.log(self.seen.unit[links.head])
+        return found
+
+    @cached_property
+    def _missed(self) -> Floats:
+        """The chance that a link skips 1, 2, ... steps."""
+        weight = np.arange(1.0, np.clip(self.reach, 2, _LONGEST_TABLE)) ** -self.found.gap_decay
+        return np.asarray(self.found.miss_rate * weight / weight.sum())
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        found, missed = self.found, self._missed
+        hidden = _HIDING * found.death_rate / (1 / (np.arange(len(missed)) + 7)).sum()
+        decay = found.gap_decay + _BOX_DECAY * self.seen.are_boxes
+        return Gaps(-float(np.log1p(-found.miss_rate)), float(missed[0]), decay, float(hidden))
+
+    def _ends(self, chains: Chains, reach: float) -> tuple[Ends, Floats, Floats]:
+        """With the weights of each one's end and of its being false. Longer gaps are ends."""
+        seen, law, background = self.seen, self.law, self.background
+        head, tail = chains.node[chains.first], chains.node[chains.last]
+        single, backwards = head == tail, (chains.node[::-1].copy(), chains.last[::-1].copy())
+        end = filtered(law, seen.marks, chains.node, chains.first, len(head))[0]
+        start = filtered(law, seen.marks, *backwards, len(head))[0][::-1].copy()
+        beyond = self._missed[max(int(min(reach, _LONGEST_TABLE)) - 1, 0) :].sum()
+        birth = np.minimum(background.birth[head] + beyond, 1)
+        death = np.minimum(background.death[tail] + beyond, 1)
+        clutter = single * background.clutter[head] / birth
+        if seen.are_boxes:
+            for states, node in ((end, tail), (start, head)):
+                error = np.hypot(_END_ERROR, _END_DOUBT * (1 - seen.probability[node]))
+                error = np.outer(~single * error * seen.unit[node], [1, 1, _END_WIDTH, 1])
+                states[:, :4, 2] += error**2 / states[:, 4, :1]
+            gates = GATE * (self.shares[0][head] + self.shares[1][tail])
+            owed = gates - np.bincount(chains.number, seen.worth[chains.node])
+            clutter = np.maximum(clutter, death * np.exp(np.minimum(owed, _MOST_FALSE)))
+        read_as_measurements(law, seen.marks, start, head)
+        density = np.log(birth) + background.density[head]
+        return Ends(head, tail, start, end, single, density), death, clutter
+
+    def _candidates(self, ends: Ends, search: Search) -> tuple[Ints, Ints, Floats]:
+        marks = self.seen.marks
+        time, x = marks.time[ends.head], marks.place[ends.head, 0]
+        first = np.flatnonzero(np.diff(time, prepend=-np.inf, append=np.inf))
+        opening = time[first[:-1]].searchsorted(marks.time[ends.tail], "right")
+        follower, cost = candidates(
+            self.law, marks, ends, self._gaps, search, first, x, opening, float(ends.birth.min())
+        )
+        kept = follower >= 0
+        return np.flatnonzero(kept) // kept.shape[1], follower[kept], cost[kept]
+
+    def _unlike(self, chains: Chains, before: Ints, after: Ints) -> Floats:
+        unlike = np.zeros(len(before))
+        for cue in self.cues:
+            unlike += cue.between(self.seen, chains, before, after)
+        return unlike
+
+
+def _web(
+    ends: Ends, before: Ints, after: Ints, cost: Floats, unlike: Floats, death: Floats,
+    clutter: Floats, trust: float,
+) -> Web:  # fmt: skip
+    n_out, n_in = (np.bincount(side, minlength=len(death)) for side in (before, after))
+    leaving, arriving, pairs = (
+        np.append(0, counts.cumsum()) for counts in (n_out, n_in, n_out * n_in * ends.single)
+    )
+    looks, into = np.exp(-trust * unlike), np.argsort(after, kind="stable")
+    weight = np.exp(-np.maximum(trust * cost, -100)) * looks
+    return Web(
+        after, weight, looks, leaving, into, arriving, pairs, death**trust, clutter**trust, trust
+    )

@@ -1,0 +1,128 @@
+"""The detections as every stage sees them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import flowtrack as ft
+from flowtrack.arrays import Array, Floats, Ints, frozen
+from flowtrack.calibration import probabilities
+from flowtrack.geometry import from_centres
+from flowtrack.graph import candidate_links, class_numbers, detection_nodes, overlapping_links
+from flowtrack_formulations._motion.camera import Camera
+from flowtrack_formulations._motion.estimates import ESTIMATED, OF_BORDERS, OF_MOTION
+from flowtrack_formulations._motion.sightings import BREAK_EVEN, Sightings, sampling_step
+from flowtrack_formulations.tracklets.camera_motion import camera_of
+from flowtrack_formulations.tracklets.settings import Settings
+
+_DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
+_FAINTEST = 0.02
+
+
+@dataclass(frozen=True)
+class Observed:
+    """All detections in the order of their frames, and the likely ones as `Sightings`.
+
+    Attributes:
+        nodes: The node attributes of every stage.
+        frames: All frames of the sequence.
+        axes: The attributes that make a place.
+        scale: The factors that turn them into one.
+        seen: The likely detections.
+        faint: The others that may still be objects.
+    """
+
+    nodes: dict[str, Array]
+    frames: range
+    axes: tuple[str, ...]
+    scale: Floats
+    seen: Sightings
+    faint: Sightings
+
+    @classmethod
+    def of(cls, data: ft.Detections, given: Settings) -> Observed:
+        assert given.frame_rate is not None
+        nodes = {name: frozen(values) for name, values in detection_nodes(data).items()}
+        frame, space = nodes["frame"], tuple("xyz"[: data.points.shape[1]])
+        axes = space if data.boxes is None else (*space, "width", "height")
+        scale = _per_axis(given.voxel_size, "voxel_size", space, 1.0)
+        period = _per_axis(given.period, "period", space, 0.0) * scale
+        if data.boxes is not None:
+            scale, period = np.tile(scale, 2), np.append(period, [0, 0])
+        view = np.column_stack([nodes[name] for name in axes]) * scale
+        kind = class_numbers(nodes) * (given.classes == "strict")
+        probability = probabilities(nodes, given.scores)
+        probability = probability * (1 - _duplication(frame, view, kind, probability, given))
+        camera = Camera() if given.camera_motion is None else camera_of(given.camera_motion, data)
+        if period.any() and len(camera.frame):
+            raise ft.InputError("Tracklets: camera_motion cannot be combined with period")
+        step = given.step or sampling_step(frame)
+        every = Sightings(
+            *(np.arange(len(frame)), frame, view, probability, kind, period),
+            *(step, given.frame_rate, camera),
+        )
+        is_likely = probability > _least_probability(given)
+        seen, faint = (
+            every.chosen(np.flatnonzero(chosen)).in_order()
+            for chosen in (is_likely, ~is_likely & (probability > _FAINTEST))
+        )
+        seconds = np.full(len(frame), every.seconds)
+        nodes |= {"probability": probability, "seconds": seconds, "box": every.node}
+        nodes |= {"doubt": (0.5 - probability) * seconds}
+        return cls(nodes, data.frames, axes, scale, seen, faint)
+
+    def given_estimates(self, given: Settings) -> dict[str, Any]:
+        values = {name: getattr(given, name) for name in ESTIMATED}
+        values = {name: value for name, value in values.items() if value is not None}
+        space = self.axes[: self.seen.n_dimensions]
+        for names, axes in ((OF_MOTION, self.axes), (OF_BORDERS, space)):
+            values |= {
+                name: _per_axis(values[name], name, axes, 0) for name in values.keys() & names
+            }
+        return values
+
+    def at_nodes(self, values: Array, elsewhere: float) -> Array:
+        """Values of the likely detections, as a node attribute."""
+        spread = np.full(len(self.nodes["frame"]), elsewhere, dtype=values.dtype)
+        spread[self.seen.node] = values
+        return spread
+
+
+def _per_axis(given: Any, name: str, axes: tuple[str, ...], default: float) -> Floats:
+    values = np.atleast_1d(np.asarray(default if given is None else given, dtype=np.float64))
+    if len(values) != len(axes) and (
+        len(values) != 1 or (name == "voxel_size" and given is not None)
+    ):
+        raise ft.InputError(
+            f"Tracklets: {name} has {len(values)} values, "
+            f"but must have one for each of {', '.join(axes)}"
+        )
+    return np.full(len(axes), values)
+
+
+def _least_probability(given: Settings) -> float:
+    """Weights that make fainter detections pay also let them be linked."""
+    if given.score_weight <= 0:
+        return _FAINTEST
+    return float(np.clip(0.5 + given.detection_cost / given.score_weight, _FAINTEST, BREAK_EVEN))
+
+
+def _duplication(frame: Ints, view: Floats, kind: Ints, chance: Floats, given: Settings) -> Floats:
+    """From 0 to 1: how surely each detection only repeats a likelier one."""
+    repeats, place = np.zeros(len(frame)), view
+    found: list[tuple[Ints, Ints, Floats]] = []
+    if view.shape[1] == 4:
+        boxes, place = from_centres(view), view[:, :2]
+        one, other, iou = overlapping_links(frame, boxes, _DUPLICATE[0], min_gap=0, max_gap=0)
+        found.append((one, other, np.interp(iou, _DUPLICATE, (0, 1))))
+    if given.min_distance is not None:
+        one, other = candidate_links(frame, place, given.min_distance, min_gap=0, max_gap=0)
+        found.append((one, other, np.ones(len(one))))
+    for one, other, surely in found:
+        lead = chance[other] - chance[one]
+        beaten = (kind[one] == kind[other]) & ((lead > 0) | ((lead == 0) & (other < one)))
+        np.maximum.at(repeats, one[beaten], surely[beaten])
+    return repeats
