@@ -10,7 +10,6 @@ from flowtrack.comparison.trial import Trial, run_trial
 from flowtrack.errors import InputError
 from flowtrack.executors import ExecutorLike, as_executor
 from flowtrack.model import Model, Solution
-from flowtrack.parameters import check_names
 from flowtrack.problem import Options, SolveOptions, Solver, Status, solver_names
 
 if TYPE_CHECKING:
@@ -44,8 +43,7 @@ def compare(
     """
     if not isinstance(model, Model):
         raise InputError(f"compare takes a model, as from formulation.build(data), not {model!r}")
-    check_names(Options, options)
-    settings, entrants = Options(**options), _entrants(solvers)
+    settings, entrants = Options.of(options), _entrants(solvers)
     models = [_model_for(model, solver) for solver in entrants]
     rows = []
     for own, solver, trial in zip(

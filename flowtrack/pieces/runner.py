@@ -11,7 +11,6 @@ from flowtrack.clock import Deadline
 from flowtrack.errors import InputError, SolverError, UnsupportedModelError
 from flowtrack.io.files.paths import PathLike
 from flowtrack.model.repair import rejoined
-from flowtrack.parameters import check_names
 from flowtrack.pieces.checkpoint import Checkpoint
 from flowtrack.pieces.cut import Cut
 from flowtrack.pieces.piece import Piece
@@ -56,8 +55,9 @@ class Runner:
         *,
         shared_time: bool = True,
     ) -> None:
-        check_names(Options, options)
-        self._options, self._solver = Options(**options), solver
+        self._options, self._solver = Options.of(options), solver
+        if self._options.start is not None:
+            raise InputError("windows and streams solve a piece at a time, so they take no start")
         if self._options.relax:
             raise InputError("windows pass whole tracks on, so they cannot solve with relax=True")
         self._identity = (get_solver(solver).name, self._options.gap, dict(self._options.native))

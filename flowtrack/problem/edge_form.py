@@ -12,6 +12,7 @@ from flowtrack.problem.layout import Family
 from flowtrack.problem.names import Names
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.program import LinearProgram
+from flowtrack.problem.vector import SparseVector
 
 
 class EdgeForm:
@@ -38,6 +39,9 @@ class EdgeForm:
         rows, columns = np.concatenate(target), kept.searchsorted(np.concatenate(source))
         shape = (len(self._is_kept), len(kept))
         return coo_array((np.ones(len(rows)), (rows, columns)), shape=shape).tocsr()
+
+    def reduced(self, x: SparseVector) -> SparseVector:
+        return SparseVector.of(np.asarray(x)[self._is_kept])
 
     def conservation_rows(self) -> list[RowBlock]:
         """`outflow − inflow ≤ 0` at each node, made tight by `Σ entry − Σ exit ≤ 0`."""

@@ -172,6 +172,10 @@ class Problem:
         """A vector over `program.columns` as one over `columns`, which always include the nodes."""
         return SparseVector.of(x.times(self._edge_form.expansion)) if self._edge_form else x
 
+    def to_program(self, x: SparseVector) -> SparseVector:
+        """A vector over `columns` as one over `program.columns`."""
+        return self._edge_form.reduced(x) if self._edge_form else x
+
     @cached_property
     def _edge_form(self) -> EdgeForm | None:
         reduced = [

@@ -7,9 +7,11 @@ from typing import Any, Protocol, Self, TypedDict
 
 from flowtrack.clock import Deadline
 from flowtrack.errors import InputError
-from flowtrack.parameters import check_values, document, parameter
+from flowtrack.parameters import check_names, check_values, document, parameter
 from flowtrack.plugins import load_plugin, plugin_names
 from flowtrack.problem.result import Result
+from flowtrack.problem.start import Start, start_vector
+from flowtrack.problem.vector import SparseVector
 
 
 @document
@@ -25,9 +27,20 @@ class Options:
     native: Mapping[str, Any] = field(
         default_factory=dict, metadata={"help": "options in the backend's own words"}
     )
+    start: SparseVector | None = parameter(
+        None, "a solution to start from: a vector, or a Solution or Result. It may be infeasible"
+    )
 
     def __post_init__(self) -> None:
+        if self.start is not None:
+            object.__setattr__(self, "start", start_vector(self.start))
         check_values(self)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """The options for these keyword arguments of a `solve`."""
+        check_names(cls, options)
+        return cls(**options)
 
     def until(self, deadline: Deadline) -> Self:
         """These options, with the time that is left as their limit."""
@@ -43,6 +56,7 @@ class SolveOptions(TypedDict, total=False):
     verbose: bool
     relax: bool
     native: Mapping[str, Any]
+    start: Start | None
 
 
 class Solver(Protocol):
@@ -63,7 +77,10 @@ class Solver(Protocol):
 
     @property
     def honours(self) -> Collection[str]:
-        """The options that have an effect. `relax` need not be listed: a program comes relaxed."""
+        """The options that have an effect. `relax` need not be listed: a program comes relaxed.
+
+        Only a solver that lists `start` is given one, over the columns of the form that it takes.
+        """
 
     def solve(self, problem: Any, options: Options) -> Result:
         """Solve without changing `problem`, or raise UnsupportedModelError with the reason."""

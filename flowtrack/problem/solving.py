@@ -6,7 +6,6 @@ from typing import Unpack
 
 from flowtrack.clock import Deadline
 from flowtrack.errors import InputError, Interrupted, UnsupportedModelError
-from flowtrack.parameters import check_names
 from flowtrack.problem.duals import from_network_duals
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
@@ -14,6 +13,7 @@ from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.result import Result, Status
 from flowtrack.problem.rounds import Rounds
 from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver
+from flowtrack.problem.start import no_worse_than
 from flowtrack.problem.vector import SparseVector
 from flowtrack.problem.verification import AnyProblem, verified
 
@@ -31,22 +31,34 @@ def solve(
         hint = "; use its own solve" * hasattr(problem, "solve")
         wanted = "a Problem, a FlowNetwork or a LinearProgram"
         raise InputError(f"solve takes {wanted}, not a {type(problem).__name__}{hint}")
-    check_names(Options, options)
-    settings = Options(**options) if options else _DEFAULTS
+    settings = Options.of(options) if options else _DEFAULTS
+    if (start := settings.start) is not None and (fault := start.fault(problem.n_columns)):
+        raise InputError(f"start does not fit the model: {fault}")
     backend = get_solver(solver)
     started, deadline = perf_counter(), Deadline(settings.time_limit)
     if isinstance(problem, Problem) and problem.on_demand:
         result = rounds_for(problem, backend, settings).run()
+        if start is not None and "start" in backend.honours:
+            better = no_worse_than(start, problem, result, settings.relax)
+            result = result if better is result else verified(problem, better, settings)
         return replace(result, seconds=perf_counter() - started)
     form, interrupted = _form_for(backend, problem, settings.relax), False
+    if "start" not in backend.honours:
+        start = None
+    elif start is not None and isinstance(problem, Problem) and isinstance(form, LinearProgram):
+        start = problem.to_program(start)
+    given = settings if start is settings.start else replace(settings, start=start)
     if reason := form.contradiction():
         result = Result(Status.INFEASIBLE, notes=(reason,))
     else:
         try:
-            result = backend.solve(form, settings.until(deadline))
+            result = backend.solve(form, given.until(deadline))
         except Interrupted as stop:
             result, interrupted = stop.best, True
     result = verified(form, replace(result, solver=result.solver or backend.name), settings)
+    if start is not None:
+        better = no_worse_than(start, form, result, settings.relax)
+        result = result if better is result else verified(form, better, settings)
     if isinstance(problem, Problem) and isinstance(result.x, SparseVector):
         if isinstance(form, LinearProgram):
             result = replace(result, x=problem.from_program(result.x))

@@ -37,6 +37,7 @@ class Highs(Adapter):
     """
 
     backends = ("simplex", "ipm", "mip")
+    honours = (*Adapter.honours, "start")
 
     def __init__(self, backend: str | None = None) -> None:
         self._backend = backend and chosen("highs", backend, self.backends)
@@ -64,6 +65,10 @@ class Highs(Adapter):
         if options.time_limit is not None:
             highs.cbMipImprovingSolution.subscribe(_offer_incumbent)
         pass_model(highs, program)
+        if is_mip and options.start is not None:
+            start = highspy.HighsSolution()
+            start.col_value = np.asarray(options.start)
+            highs.setSolution(start)
         handover = deadline.elapsed
         if options.time_limit is not None:
             _set(highs, {"time_limit": deadline.left})
