@@ -119,7 +119,7 @@ class Formulation(Statement):
 
     def findings(self, solution: Solution) -> list[Finding]:
         """The reasons to doubt a solution of this formulation, each with a remedy."""
-        return common_findings(solution)
+        return common_findings(solution, self)
 
     def network_form(self, prepared: Prepared) -> Prepared | None:
         """What a solver of networks is given in place of a model that is none, if anything."""

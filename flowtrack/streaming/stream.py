@@ -1,5 +1,6 @@
 """Windows in order, on frames that are still coming. Frames are final a margin before a window."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -30,6 +31,8 @@ from flowtrack.streaming.idle_rows import broken_empty_row, require_idle
 from flowtrack.streaming.stretches import Past, Stretches
 from flowtrack.words import counted
 
+_log = logging.getLogger("flowtrack")
+
 
 class TrackStream:
     """An iterator of Tracks: the rows that have become final, under ids that last.
@@ -57,6 +60,7 @@ class TrackStream:
         self._buffer, self._identities = Buffer(frames), Identities()
         self._stretches = Stretches(formulation, self._buffer, plan.size, margin)
         self._notes: dict[str, None] = {}
+        self._findings: dict[str, Finding] = {}
         self._n_windows = self._undone = 0
         self._parts = self._run()
 
@@ -81,7 +85,8 @@ class TrackStream:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return ()
+        """Of each kind, the finding of the first window that had one."""
+        return tuple(self._findings.values())
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -161,9 +166,17 @@ class TrackStream:
             if frames:
                 self.objective += _verified_cost(timeline, x, frames)
                 self._count_tracks(timeline, x, frames, spent)
+                self._examine(solution, range(opened, min(window.stop, buffer.frames.stop)))
                 yield self._identities.part(_tracks(solution), frames)
             stretch = Stretch(solution, final)
         self._check_ending(timeline, spent)
+
+    def _examine(self, solution: Solution, frames: range) -> None:
+        for finding in solution.findings:
+            if finding.kind not in self._findings:
+                seen = f"in frames {frames.start} to {frames.stop - 1}, {finding.observation}"
+                self._findings[finding.kind] = replace(finding, observation=seen)
+                _log.warning("%s", self._findings[finding.kind])
 
     def _check_ending(self, timeline: Timeline | None, spent: Mapping[str, float]) -> None:
         """A stream can end in empty frames, when no window knew that it was the last."""

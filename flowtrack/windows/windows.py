@@ -10,6 +10,7 @@ from flowtrack.executors import ExecutorLike, as_executor
 from flowtrack.io import Source
 from flowtrack.io.files.paths import PathLike
 from flowtrack.model import Formulation, Model, Pipeline, Solution
+from flowtrack.model.lifecycle import examined
 from flowtrack.parameters import check_values, document, parameter
 from flowtrack.pieces.plan import Plan
 from flowtrack.pieces.runner import Runner, Unsolved
@@ -81,13 +82,13 @@ class Windows:
         first, stop = min(span.start for span in frames), max(span.stop for span in frames)
         plan = self._plan(first)
         if stop - first <= plan.size or not problem.n_columns or problem.contradiction():
-            return model.solve(solver, **options)
+            return examined(model.solve(solver, **options))
 
         started = perf_counter()
         runner.start_clock()
         timeline = Timeline(problem, plan.size)
         if pool is not None and stop - first <= plan.size_for_seams(timeline.reach):
-            return model.solve(solver, **options)
+            return examined(model.solve(solver, **options))
         try:
             if pool is None:
                 x, notes = solve_in_order(timeline, plan, runner)
@@ -102,9 +103,8 @@ class Windows:
         except Unsolved as failure:
             result = Result(failure.status, notes=(str(failure),))
         seconds, all_notes = perf_counter() - started, runner.notes + result.notes
-        return Solution(
-            model, replace(result, solver=runner.solver, notes=all_notes, seconds=seconds)
-        )
+        result = replace(result, solver=runner.solver, notes=all_notes, seconds=seconds)
+        return examined(Solution(model, result))
 
     def stream(
         self,

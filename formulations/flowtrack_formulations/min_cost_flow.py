@@ -15,6 +15,7 @@ from flowtrack.graph import (
     candidate_links,
     class_numbers,
     detection_nodes,
+    frame_step,
     nearest_distances,
     overlapping_links,
 )
@@ -22,6 +23,7 @@ from flowtrack_formulations._misfits import warn_of_unused
 
 _NODE_PRICES = {"cost": "detection_cost", "entry_cost": "entry_cost", "exit_cost": "exit_cost"}
 _OF_THE_GRAPH = ("min_iou", "max_distance", "max_gap", "scores")
+_BROKEN_LINKS = ("unused", "fragments")
 _log = logging.getLogger("flowtrack")
 
 
@@ -122,6 +124,16 @@ class MinCostFlow(ft.Formulation):
             kind = nodes["class"][solution.paths["node"]]
             tracks = ft.Tracks(tracks.columns | {"class": kind}, frames=tracks.frames)
         return tracks.interpolated() if self.interpolate and "x" in nodes else tracks
+
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        found, nodes = super().findings(solution), solution.model.graph.nodes
+        if not found or "row" not in nodes:
+            return found
+        cause = "objects move far between frames, and this model knows no velocity"
+        if (step := frame_step(nodes["frame"])) > 1:
+            cause = f"the detections are {step} frames apart, which this model takes for gaps"
+        remedy = "use Tracklets (--formulation tracklets), which learns how things move"
+        return [f.explained(cause, remedy) if f.kind in _BROKEN_LINKS else f for f in found]
 
     def _priced(self, graph: ft.Graph) -> ft.Graph:
         """`graph`, with this formulation's prices wherever it has none."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from time import perf_counter
 from typing import TYPE_CHECKING, Self, Unpack, cast
 
@@ -12,7 +12,6 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.calibration import score_scale
-from flowtrack.parameters import public_fields
 from flowtrack_formulations._misfits import not_boxes
 from flowtrack_formulations._motion.estimates import ESTIMATED, Estimates
 from flowtrack_formulations.min_cost_flow import MinCostFlow
@@ -47,7 +46,7 @@ class Tracklets(Settings):
     def suits(cls, task: ft.Task) -> int:
         if not isinstance(task.data, ft.Detections):
             return 0
-        ours, theirs = ({item.name for item in public_fields(kind)} for kind in (cls, MinCostFlow))
+        ours, theirs = ({item.name for item in fields(kind)} for kind in (cls, MinCostFlow))
         given = {*task.settings}
         if given & ours - theirs and (given <= ours or task.data.boxes is not None):
             return 20
