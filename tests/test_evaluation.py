@@ -1,5 +1,13 @@
+import json
+import subprocess
+import sys
+from itertools import permutations
+
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from flowtrack.data import Grid, Tracks
 from flowtrack.errors import InputError
@@ -8,7 +16,7 @@ from flowtrack.io import write
 
 pytest.importorskip("trackeval")
 
-PERCENTAGES = ("HOTA", "DetA", "AssA", "MOTA", "MOTP", "MODA", "MODP", "IDF1")
+PERCENTAGES = ("HOTA", "DetA", "AssA", "MOTA", "MOTP", "MODA", "MODP", "IDF1", "SFDA", "ATA")
 
 
 def walk(ids, x=0.0, frames=None, **more):
@@ -102,9 +110,102 @@ def test_published_figures(real_data):
 @pytest.mark.parametrize("sequence", ["mot15/KITTI-17", "mot17/MOT17-09"])
 def test_ground_truth_scores_100(real_data, sequence):
     scores = evaluate(real_data / sequence, real_data / sequence)
-    assert [scores[name] for name in PERCENTAGES] == pytest.approx([100] * 8)
+    assert [scores[name] for name in PERCENTAGES] == pytest.approx([100] * 10)
 
 
 def test_dataframes_are_tracks_too():
     found, true = walk([1, 1, 2, 2]), walk([7] * 5)
     assert dict(evaluate(found.to_dataframe(), true.to_dataframe())) == dict(evaluate(found, true))
+
+
+def test_vace_by_hand():
+    scores = evaluate(walk([1, 1, 1, 2], x=0.48), walk([7] * 5))
+    # Four of five frames have a similarity of 0.76. The better track covers 3/5, of 1.5 tracks.
+    assert (scores["SFDA"], scores["ATA"]) == pytest.approx((76 * 4 / 5, 60 / 1.5))
+    assert evaluate(walk([]), walk([]))["SFDA"] == evaluate(walk([]), walk([1]))["ATA"] == 0
+
+
+def test_an_area_crops_both_sides(caplog):
+    def places(*x):
+        return Tracks({"track_id": range(len(x)), "frame": [0] * len(x), "x": x, "y": [0] * len(x)})
+
+    found, true = places(0, 4, 20), places(0, 8, -20)
+    scores = evaluate(found, true, area=(-1, -1, 8, 1))
+    assert (scores["false_positives"], scores["misses"], scores["MOTA"]) == (1, 1, 0)
+    assert evaluate(found, true, area=(-1, -1, 1, 1))["MOTA"] == 100
+    assert evaluate(walk([]), true, area=(-1, -1, 1, 1))["misses"] == 1
+    evaluate(found, true, area=(50, 50, 60, 60))
+    assert "none of the truth is in the area" in caplog.text
+
+
+def test_an_area_lies_on_the_ground_where_points_meet_boxes():
+    box = {name: [50] for name in ("left", "top", "width", "height")}
+    true = walk([1], x=75, world_x=[3], world_y=[0], **box)
+    assert evaluate(walk([1], x=3), true, area=(0, -1, 5, 1))["MOTA"] == 100
+    assert evaluate(true, true, area=(70, -1, 80, 1))["MOTA"] == 100
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"area": (0, 0, 1)},
+        {"area": (1, 0, 0, 1)},
+        {"area": (0, 0, np.nan, 1)},
+        {"layer": "ball"},
+        {"event_frames": -1},
+        {"event_distance": 0},
+    ],
+)
+def test_bad_selections_are_named(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        evaluate(walk([1]), walk([1]), **option)
+
+
+def test_one_layer_of_several():
+    found = walk([1, 1, 2], frames=[1, 2, 1], layer=["ball", "ball", "player"])
+    assert evaluate(found, walk([7, 7]), layer="ball")["MOTA"] == 100
+    assert evaluate(found, walk([7, 7]))["MOTA"] == 50
+
+
+EVENTS = st.lists(
+    st.tuples(st.integers(0, 6), st.integers(0, 3), st.sampled_from("ab")), min_size=1, max_size=5
+)
+
+
+@settings(max_examples=40)
+@given(EVENTS, EVENTS)
+def test_events_against_every_pairing(found, true):
+    def fits(a, b):
+        return abs(a[0] - b[0]) <= 2 and abs(a[1] - b[1]) <= 1 and a[2] == b[2]
+
+    few, many = sorted((found, true), key=len)
+    best = max(sum(map(fits, few, order)) for order in permutations(many))
+    tables = (pd.DataFrame(e, columns=["frame", "x", "event"]).assign(y=0) for e in (found, true))
+    assert dict(evaluate(*tables, event_frames=2)) == {
+        "event_precision": pytest.approx(100 * best / len(found)),
+        "event_recall": pytest.approx(100 * best / len(true)),
+        "found_events": len(found),
+        "true_events": len(true),
+    }
+
+
+def test_events_on_tracks_are_scored_beside_them():
+    found, true = walk([1] * 3, event=["in", "", "out"]), walk([1] * 3, event=["", "in", ""])
+    scores = evaluate(found, true)
+    assert (scores["MOTA"], scores["event_precision"], scores["event_recall"]) == (100, 50, 100)
+    assert [scores.events[kind]["event_precision"] for kind in ("in", "out")] == [100, 0]
+    assert evaluate(found, true, event_frames=0)["event_recall"] == 0
+    assert evaluate(walk([1] * 3, event=[""] * 3), true)["found_events"] == 0
+    with pytest.raises(InputError, match="the result needs a column 'event'"):
+        evaluate(walk([1]), pd.DataFrame({"frame": [1], "x": 0, "y": 0, "event": "in"}))
+
+
+def test_an_area_and_events_on_the_command_line(tmp_path):
+    write(walk([1] * 3, event=["in", "", "out"]), tmp_path / "found.csv")
+    (tmp_path / "true.csv").write_text("frame,x,y,event\n9,-2,0,in\n3,50,0,out\n")
+    options = "--area -5,-5,5,5 --event-frames 8 --event-distance 2 --json"
+    command = f"-m flowtrack evaluate found.csv true.csv {options}".split()
+    done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True)
+    scores = json.loads(done.stdout)
+    assert (scores["event_precision"], scores["event_recall"]) == (50, 100)
+    assert scores["events"]["out"]["true_events"] == 0

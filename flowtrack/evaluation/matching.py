@@ -89,19 +89,26 @@ def compare_places(
     boxed = [all(name in side for name in BOX_COLUMNS) for side in (true, found)]
     if all(boxed) and distance is None:
         return Comparison(*frames, _stack(true, BOX_COLUMNS), _stack(found, BOX_COLUMNS), iou, None)
-    true_place = _points(true, "the truth", grid, on_ground=boxed == [True, False])
-    found_place = _points(found, "the result", grid, on_ground=boxed == [False, True])
-    if true_place.shape[1] != found_place.shape[1]:
-        raise InputError(
-            f"the truth has {true_place.shape[1]} coordinates, but the result has "
-            f"{found_place.shape[1]}"
-        )
+    found_place, true_place = compared_points(found, true, grid)
     notes = []
     if sum(boxed) == 1 and "world_x" in (true if boxed[0] else found):
         notes.append("the boxes have world positions; comparing those with the points")
     if distance is None:
         notes.append("points match within a distance of 1; the option `distance` changes that")
     return Comparison(*frames, true_place, found_place, 0.5, distance or 1.0, tuple(notes))
+
+
+def compared_points(found: Columns, true: Columns, grid: Grid | None) -> tuple[Floats, Floats]:
+    """The points of both. Boxes meet points on the ground, if they have a place there."""
+    boxed = [all(name in side for name in BOX_COLUMNS) for side in (true, found)]
+    true_place = _points(true, "the truth", grid, on_ground=boxed == [True, False])
+    found_place = _points(found, "the result", grid, on_ground=boxed == [False, True])
+    if true_place.shape[1] != found_place.shape[1] and true_place.size and found_place.size:
+        raise InputError(
+            f"the truth has {true_place.shape[1]} coordinates, but the result has "
+            f"{found_place.shape[1]}"
+        )
+    return found_place, true_place
 
 
 def best_matches(similarity: Floats, threshold: float) -> tuple[Ints, Ints]:
@@ -139,6 +146,8 @@ def _points(table: Columns, what: str, grid: Grid | None, *, on_ground: bool) ->
         return _stack(table, [name for name in POINT_COLUMNS if name in table])
     if all(name in table for name in BOX_COLUMNS):
         return _stack(table, ("left", "top")) + _stack(table, ("width", "height")) / 2
+    if not len(table["frame"]):
+        return np.zeros((0, 2))
     if "cell" not in table:
         raise InputError(f"{what} has no boxes, points or cells")
     if grid is None:

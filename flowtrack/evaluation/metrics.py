@@ -1,17 +1,19 @@
-"""HOTA, CLEAR and identity metrics, computed by TrackEval."""
+"""HOTA, CLEAR, VACE and identity metrics, computed by TrackEval; and those of events."""
 
 from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from flowtrack.arrays import Bools, Ints
 from flowtrack.data import Grid, Tracks
-from flowtrack.errors import needs_extra
+from flowtrack.errors import InputError, needs_extra
+from flowtrack.evaluation.events import EVENT, is_list_of_events, tally_events, total
 from flowtrack.evaluation.matching import (
     DISTRACTORS,
     Comparison,
@@ -20,7 +22,8 @@ from flowtrack.evaluation.matching import (
     distracting,
     scored_rows,
 )
-from flowtrack.evaluation.sequences import Sequences, loaded, paired
+from flowtrack.evaluation.selection import checked_area, in_area, in_layer
+from flowtrack.evaluation.sequences import Sequences, loaded_or_events, paired
 from flowtrack.limits import require_memory
 
 if TYPE_CHECKING:
@@ -32,11 +35,19 @@ _log = logging.getLogger("flowtrack")
 class Evaluation(Mapping[str, float]):
     """The metrics of all sequences together, by name. `sequences` has those of each one.
 
-    HOTA, DetA, AssA, MOTA, MOTP, MODA, MODP and IDF1 are percentages; `switches`,
-    `false_positives` and `misses` are counts.
+    HOTA, DetA, AssA, MOTA, MOTP, MODA, MODP, IDF1, SFDA and ATA are percentages; `switches`,
+    `false_positives` and `misses` are counts. If both sides have events, there are also
+    `event_precision`, `event_recall`, `found_events` and `true_events`, and `events` has these
+    four for each kind of event.
     """
 
-    def __init__(self, combined: dict[str, float], sequences: dict[str, dict[str, float]]) -> None:
+    def __init__(
+        self,
+        combined: dict[str, float],
+        sequences: dict[str, dict[str, float]],
+        events: dict[str, dict[str, float]] | None = None,
+    ) -> None:
+        self.events = events or {}
         self._combined = combined
         self.sequences = sequences
 
@@ -58,7 +69,12 @@ class Evaluation(Mapping[str, float]):
         return pd.DataFrame([row for _, row in rows], index=[name for name, _ in rows])
 
     def __repr__(self) -> str:
-        return self.to_dataframe().to_string(float_format="{:.1f}".format)
+        import pandas as pd
+
+        tables = [self.to_dataframe()]
+        if len(self.events) > 1:
+            tables.append(pd.DataFrame.from_dict(self.events, orient="index"))
+        return "\n\n".join(table.to_string(float_format="{:.1f}".format) for table in tables)
 
 
 def evaluate(
@@ -69,6 +85,10 @@ def evaluate(
     distance: float | None = None,
     distractors: Collection[int] | None = None,
     grid: Grid | None = None,
+    area: Sequence[float] | None = None,
+    layer: str | None = None,
+    event_frames: int = 5,
+    event_distance: float | None = None,
 ) -> Evaluation:
     """Score tracks against ground truth.
 
@@ -81,37 +101,88 @@ def evaluate(
         distractors: The MOTChallenge classes that a tracker may report without blame.
             Default: the benchmark's, which for a sequence named MOT20-* include class 6.
         grid: The grid of tracks that have only cell numbers, as in a .dat file.
+        area: Least x, least y, greatest x, greatest y. Rows of either side that lie outside are
+            left out. A box lies at its centre, or at its world position if it meets points.
+        layer: The one layer to score, of tracks that have several.
+        event_frames: How many frames early or late an event may be. Events are the rows with
+            text in a column `event`; either side may be a table of those rows alone.
+        event_distance: How far an event may be from the true one. Default: `distance`.
     """
-    with needs_extra("eval"):
-        from trackeval.metrics import CLEAR, HOTA, Identity
+    corners = None if area is None else checked_area(area)
+    if not isinstance(event_frames, Integral) or event_frames < 0:
+        raise InputError(f"event_frames is {event_frames}, but must be a whole number from 0")
+    if event_distance is not None and not 0 < event_distance < np.inf:
+        raise InputError(f"event_distance is {event_distance}, but must be a finite number above 0")
 
-    raw = {}
-    for name, (found, true) in paired(result, truth).items():
+    raw, tallies, metrics = {}, {}, []
+    sequences = paired(result, truth)
+    for name, (found, true) in sequences.items():
         in_mot20 = "MOT20-" in name + (str(true) if isinstance(true, str | os.PathLike) else "")
         classes = (*DISTRACTORS, *[6] * in_mot20) if distractors is None else distractors
-        found, true = loaded(found, grid), loaded(true, grid)
-        places = compare_places(
-            found.columns, true.columns, iou, distance, grid or found.grid or true.grid
-        )
-        data = _timesteps(found, true, places, classes)
-        options = {"THRESHOLD": places.threshold, "PRINT_CONFIG": False}
-        metrics = [HOTA(), CLEAR(dict(options)), Identity(dict(options))]
+        found, true = loaded_or_events(found, grid), loaded_or_events(true, grid)
+        cells = grid or found.grid or true.grid
+        only_events = is_list_of_events(found) or is_list_of_events(true)
+        if layer is not None:
+            found, true = in_layer(found, true, layer)
+        if corners is not None:
+            n_true = len(true["frame"])
+            found, true = in_area(found, true, corners, cells)
+            if n_true and not len(true["frame"]):
+                _log.warning("%s: none of the truth is in the area; is it in the same units?", name)
+        places = compare_places(found.columns, true.columns, iou, distance, cells)
+        if EVENT in found.columns and EVENT in true.columns:
+            reach = event_distance or distance or 1.0
+            tallies[name] = tally_events(found, true, event_frames, reach, cells)
+        elif only_events:
+            side = "truth" if EVENT in found.columns else "result"
+            raise InputError(f"{name}: to score events, the {side} needs a column {EVENT!r} too")
+        if only_events:
+            continue
+        data, metrics = _timesteps(found, true, places, classes), _metrics(places.threshold)
         raw[name] = [*(metric.eval_sequence(data) for metric in metrics), data["precision"]]
         if data["num_gt_dets"] and data["num_tracker_dets"] and not data["precision"]:
             _log.warning("%s: nothing matches; are frames and units those of the truth?", name)
 
     def summary(names: Collection[str]) -> dict[str, float]:
-        parts = (m.combine_sequences({n: raw[n][i] for n in names}) for i, m in enumerate(metrics))
-        return _summary([value for n in names for value in raw[n][-1]], *parts)
+        figures = {}
+        if scored := {name: raw[name] for name in names if name in raw}:
+            figures = _summary(metrics, scored)
+        if counted := [tallies[name] for name in names if name in tallies]:
+            figures |= total([tally for kinds in counted for tally in kinds.values()]).figures()
+        return figures
 
-    return Evaluation(summary(raw), {name: summary([name]) for name in raw})
+    events = {
+        kind: total([kinds[kind] for kinds in tallies.values() if kind in kinds]).figures()
+        for kind in sorted(set().union(*tallies.values()))
+    }
+    return Evaluation(summary(sequences), {name: summary([name]) for name in sequences}, events)
 
 
-def _summary(precision: list[float], *parts: dict[str, Any]) -> dict[str, float]:
-    hota, clear, identity = parts
+def _metrics(threshold: float) -> list[Any]:
+    with needs_extra("eval"):
+        from trackeval.metrics import CLEAR, HOTA, VACE, Identity
+
+    options = {"THRESHOLD": threshold, "PRINT_CONFIG": False}
+    vace = VACE()
+    vace.threshold = threshold - np.finfo(float).eps  # as lenient as CLEAR
+    # It divides by the numbers of tracks and of frames, which may be 0.
+    vace._compute_final_fields = lambda sums: {
+        "ATA": 2 * sums["STDA"] / max(sums["VACE_IDs"] + sums["VACE_GT_IDs"], 1),
+        "SFDA": sums["FDA"] / max(sums["num_non_empty_timesteps"], 1),
+    }
+    return [HOTA(), CLEAR(dict(options)), Identity(dict(options)), vace]
+
+
+def _summary(metrics: list[Any], raw: Mapping[str, list[Any]]) -> dict[str, float]:
+    hota, clear, identity, vace = (
+        metric.combine_sequences({name: parts[i] for name, parts in raw.items()})
+        for i, metric in enumerate(metrics)
+    )
+    precision = [value for parts in raw.values() for value in parts[-1]]
     shares = {name: hota[name].mean() for name in ("HOTA", "DetA", "AssA")}
     shares |= {name: clear[name] for name in ("MOTA", "MOTP", "MODA")}
     shares |= {"MODP": np.mean(precision or [0]), "IDF1": identity["IDF1"]}
+    shares |= {name: vace[name] for name in ("SFDA", "ATA")}
     counts = {"switches": "IDSW", "false_positives": "CLR_FP", "misses": "CLR_FN"}
     percentages = {name: 100 * float(share) for name, share in shares.items()}
     return percentages | {name: int(clear[field]) for name, field in counts.items()}

@@ -3,11 +3,14 @@
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from flowtrack.data import Grid, Tracks
+from flowtrack.data import Detections, Grid, Tracks
 from flowtrack.errors import InputError
-from flowtrack.io import TrackSource, read_tracks
+from flowtrack.evaluation.events import EVENT, is_list_of_events
+from flowtrack.graph.nodes import detection_nodes
+from flowtrack.io import TrackSource, read, read_tracks
 from flowtrack.io.graphs.geff import is_geff
 
 Sequence = Tracks | str | os.PathLike[str]
@@ -40,6 +43,21 @@ def loaded(sequence: TrackSource, grid: Grid | None = None) -> Tracks:
         return read_tracks(sequence, grid=grid)
     inside = _truth_file(Path(sequence))
     return read_tracks(inside if os.path.isfile(inside) else sequence, grid=grid)  # noqa: PTH113
+
+
+def loaded_or_events(sequence: TrackSource, grid: Grid | None) -> Tracks:
+    """Also a table of events, which needs no ids: each row becomes a track."""
+    try:
+        return loaded(sequence, grid)
+    except InputError:
+        with suppress(InputError):
+            table = read(sequence)  # type: ignore[arg-type]
+            if isinstance(table, Detections) and EVENT in table.attributes:
+                nodes = detection_nodes(table, keep_repeats=True)
+                flat = {name: values for name, values in nodes.items() if values.ndim == 1}
+                if is_list_of_events(events := Tracks(flat | {"track_id": nodes["row"] + 1})):
+                    return events
+        raise
 
 
 def _truth_file(folder: Path) -> Path:

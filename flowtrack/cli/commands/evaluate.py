@@ -23,6 +23,16 @@ _Distractors = Annotated[
     str | None,
     Option(metavar="2,7,8,12", help="The classes that may be reported without blame, or none."),
 ]
+_Area = Annotated[
+    str | None,
+    Option(metavar="X0,Y0,X1,Y1", help="Score only what lies between these two corners."),
+]
+_Layer = Annotated[str | None, Option(metavar="NAME", help="Score only this layer.")]
+_EventFrames = Annotated[int, Option(metavar="N", help="How early or late an event may be.")]
+_EventDistance = Annotated[
+    float | None,
+    Option(metavar="D", help="How far an event may be from the true one. Default: --distance."),
+]
 
 
 def command(
@@ -32,6 +42,10 @@ def command(
     distance: options.Distance = None,
     grid: _Grid = None,
     distractors: _Distractors = None,
+    area: _Area = None,
+    layer: _Layer = None,
+    event_frames: _EventFrames = 5,
+    event_distance: _EventDistance = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -48,12 +62,25 @@ def command(
     if distractors is not None:
         classes = _whole_numbers(distractors, ",", "--distractors", "2,7,8,12 or none")
     cells = None if sides is None else Grid(width=sides[0], height=sides[1])
+    try:
+        corners = None if area is None else [float(part) for part in area.split(",")]
+    except ValueError:
+        raise InputError(f"--area is {area!r}, but must be like -14,-14.3,5,1.7") from None
     with working("scoring"):
         scores = evaluate(
-            result, truth, iou=iou, distance=distance, distractors=classes, grid=cells
+            result,
+            truth,
+            iou=iou,
+            distance=distance,
+            distractors=classes,
+            grid=cells,
+            area=corners,
+            layer=layer,
+            event_frames=event_frames,
+            event_distance=event_distance,
         )
     if as_json:
-        print_json({**scores, "sequences": scores.sequences})
+        print_json({**scores, "sequences": scores.sequences, "events": scores.events})
     else:
         print(scores)
 
