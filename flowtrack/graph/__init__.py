@@ -13,6 +13,7 @@ from flowtrack.graph.nodes import (
     nearest,
     nearest_distances,
 )
+from flowtrack.graph.regions import has_regions, overlapping_regions, region_overlap
 
 __all__ = [
     "Adjacency",
@@ -25,7 +26,10 @@ __all__ = [
     "conflict_cliques",
     "detection_nodes",
     "frame_step",
+    "has_regions",
     "nearest",
     "nearest_distances",
     "overlapping_links",
+    "overlapping_regions",
+    "region_overlap",
 ]

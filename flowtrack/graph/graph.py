@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from flowtrack.data.occupancy import Grid
 from flowtrack.errors import InputError
 from flowtrack.graph.adjacency import Adjacency
 from flowtrack.graph.attributes import Attributes, Rule
+from flowtrack.graph.regions import edge_overlap, has_regions
 
 
 class Graph:
@@ -27,7 +28,8 @@ class Graph:
         nodes: Arrays with one value per node. `frame` is required. Tracks report `x`, `y`, `z`,
             `left`, `top`, `width`, `height`, `row` and `score` where they exist.
         edges: Arrays with one value per edge. `tail` and `head`, the nodes that an edge leaves
-            and reaches, are required.
+            and reaches, are required. Between regions of label masks, `overlap` is added:
+            their intersection over their union.
         entries: The nodes where a track may start, as numbers or a mask. Default: all.
         exits: The nodes where a track may end. Default: all.
         frames: All frames of the sequence, if some at its ends have no node.
@@ -53,6 +55,9 @@ class Graph:
         for name, end in (("tail", tail), ("head", head)):
             require((end >= 0) & (end < self.n_nodes), end, name, f"in range({self.n_nodes})")
         require(frame[head] > frame[tail], head, "head", "a node in a later frame than its tail")
+        if has_regions(self.nodes) and "overlap" not in self.edges:
+            rule = partial(edge_overlap, self.nodes, tail, head)
+            self.edges = self.edges._extended({"overlap": rule}, fixed=())
         self.entries = selection(entries, self.n_nodes, "entries")
         self.exits = selection(exits, self.n_nodes, "exits")
         self.frames = frame_span(frame, frames)

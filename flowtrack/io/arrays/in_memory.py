@@ -12,6 +12,7 @@ from flowtrack.data.table import Table, as_array, distinct
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.io.arrays.numpy_files import SETTINGS, occupancy_from, settings_of
 from flowtrack.io.files.options import ReadOptions
+from flowtrack.io.masks.stack import Masks, are_labels
 from flowtrack.io.tables.rows import as_detections
 
 _log = logging.getLogger("flowtrack")
@@ -87,6 +88,8 @@ def _from_array(
     if values.dtype.names and values.ndim == 1:
         fields = {name: values[name] for name in values.dtype.names}
         return as_detections(Table.from_columns(fields, source), options)
+    if are_labels(values):
+        return Masks.of(values, source).detections()
     if values.ndim == 3:
         return occupancy_from(values, settings, source)
     if values.ndim in (1, 2) and not len(values):
