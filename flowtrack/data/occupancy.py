@@ -16,16 +16,23 @@ class Grid:
     """The cells of one frame. Cell number `x + y * width` is in column x and row y.
 
     With a `cell_size`, the grid lies in the world with the outer corner of cell 0 at `origin`.
+    The size of an oblong cell is a pair: its sides along x and along y.
     """
 
     height: int
     width: int
-    cell_size: float | None = None
+    cell_size: float | tuple[float, float] | None = None
     origin: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        if self.cell_size is not None and as_finite(self.cell_size, "cell_size") <= 0:
-            raise InputError(f"cell_size is {self.cell_size}, but must be above 0")
+        if self.cell_size is not None:
+            sides = as_finite(self.cell_size, "cell_size")
+            if sides.shape not in ((), (2,)) or (sides <= 0).any():
+                raise InputError(
+                    f"cell_size is {self.cell_size}, but must be above 0: a number or a pair (x, y)"
+                )
+            x, y = sides.tolist() if sides.shape else [sides.item()] * 2
+            object.__setattr__(self, "cell_size", x if x == y else (x, y))
         if as_finite(self.origin, "origin").shape != (2,):
             raise InputError(f"origin must be a pair (x, y), not {self.origin!r}")
 
@@ -33,13 +40,19 @@ class Grid:
     def n_cells(self) -> int:
         return self.height * self.width
 
+    @property
+    def sides(self) -> tuple[float, float]:
+        """A cell's sides along x and along y; 1 without a `cell_size`."""
+        size = self.cell_size or 1.0
+        return size if isinstance(size, tuple) else (size, size)
+
     def centres(self, cell: Ints) -> tuple[Array, Array]:
         """The x and y of cells: in the world with a `cell_size`, else as column and row."""
         y, x = divmod(cell, max(self.width, 1))
         if self.cell_size is None:
             return x, y
         left, top = self.origin
-        return left + (x + 0.5) * self.cell_size, top + (y + 0.5) * self.cell_size
+        return left + (x + 0.5) * self.sides[0], top + (y + 0.5) * self.sides[1]
 
 
 class OccupancyMap:
@@ -48,7 +61,7 @@ class OccupancyMap:
     Args:
         probabilities: Values in [0, 1].
         first_frame: The number of the frame `probabilities[0]`.
-        cell_size: The side of a cell in world units. With it, tracks are in those units.
+        cell_size: The side of a cell in world units, or its two sides. Tracks are in those units.
         origin: The world position of the outer corner of cell 0.
         defaults: Parameters that came with the data, for a formulation that leaves them open.
             A `.ksp` file gives `radius`, `access` (a tuple of cell numbers) and `max_tracks`.
@@ -59,7 +72,7 @@ class OccupancyMap:
         probabilities: ArrayLike,
         *,
         first_frame: int = 0,
-        cell_size: float | None = None,
+        cell_size: float | tuple[float, float] | None = None,
         origin: tuple[float, float] = (0.0, 0.0),
         defaults: Mapping[str, Any] | None = None,
     ) -> None:

@@ -98,7 +98,9 @@ def occupancy_from(values: Array, settings: Mapping[str, Array], source: str) ->
     try:
         if values.dtype.kind not in "biuf":
             raise InputError(f"a map must hold numbers, not {values.dtype}")
+        shapes: dict[str, tuple[int, ...]]
         shapes = {"origin": (2,), "access": (np.size(settings.get("access", ())),)}
+        shapes["cell_size"] = (2,) if np.ndim(settings.get("cell_size", 0)) else ()
         given = {n: setting(n, shapes.get(n, ())) for n in SETTINGS if n in settings}
         if (version := given.pop("flowtrack_version", _VERSION)) > _VERSION:
             raise InputError(f"version {version} of this format needs a later flowtrack")
