@@ -6,6 +6,7 @@ from flowtrack.problem.names import Block, Names
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
+from flowtrack.problem.progress import Progress
 from flowtrack.problem.result import Result, Status
 from flowtrack.problem.scatter import Scatter, chunks
 from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver, solver_names
@@ -22,6 +23,7 @@ __all__ = [
     "Names",
     "Options",
     "Problem",
+    "Progress",
     "Result",
     "RowBlock",
     "Scatter",

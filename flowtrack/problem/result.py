@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 
 from flowtrack.arrays import Floats
+from flowtrack.problem.progress import NO_PROGRESS, Progress
 from flowtrack.problem.vector import SparseVector
 
 
@@ -35,6 +36,7 @@ class Result:
         bound: A cost, offset included, that no solution is below.
         duals: One value per row: the change of the optimum per unit of the row's bound. So an
             active `≤` row has a dual of at most 0, and reduced costs are `cost − matrixᵀ · duals`.
+        progress: What a later solve that starts from this result need not work out again.
         notes: What the user should know, such as an option that had no effect.
         solver: The name of the solver that did the work.
         handover_seconds: The part of `seconds` spent on passing the problem to the library.
@@ -47,6 +49,7 @@ class Result:
     objective: float | None = None
     bound: float | None = None
     duals: Floats | None = None
+    progress: Progress = NO_PROGRESS
     notes: tuple[str, ...] = ()
     solver: str = ""
     handover_seconds: float = 0.0

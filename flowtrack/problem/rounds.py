@@ -1,6 +1,6 @@
 """Rows on demand, for any solver: solve, add the rows that the answer breaks, and solve again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +34,8 @@ class Rounds:
         self._problem, self._solve, self._deadline = problem, solve, deadline
         self.stated = problem.replace(on_demand=())
         self._best = Result(Status.LIMIT_WITHOUT_SOLUTION)
-        self._bound, self._count, self._n_rows = -np.inf, 0, 0
+        self._bound, self._count = -np.inf, 0
+        self._rows: list[RowBlock] = []
 
     def run(self) -> Result:
         try:
@@ -73,15 +74,8 @@ class Rounds:
         return True
 
     def _state(self, broken: list[RowBlock]) -> None:
-        """Rows on single variables become bounds, so that a network stays one."""
-        stated = self.stated
-        for rows in broken:
-            self._n_rows += rows.size
-            if (blocks := _bounded(stated, rows)) is None:
-                stated = stated.replace(side_rows=(*stated.side_rows, rows))
-            else:
-                stated = stated.replace(blocks=blocks, bounds=(*stated.bounds, rows))
-        self.stated = stated
+        self._rows += broken
+        self.stated = with_rows(self.stated, broken)
 
     def _cut_back(self, x: SparseVector) -> None:
         """Look for a solution on the edges of `x` alone, which is quick, in case time runs out."""
@@ -96,14 +90,26 @@ class Rounds:
                 return
 
     def _told(self, result: Result) -> Result:
-        note = f"{counted(self._n_rows, 'row')} came on demand, in {counted(self._count, 'round')}"
+        n_rows = sum(rows.size for rows in self._rows)
+        note = f"{counted(n_rows, 'row')} came on demand, in {counted(self._count, 'round')}"
         bound = min(self._bound, np.inf if result.objective is None else result.objective)
         return replace(
             result,
             bound=bound if np.isfinite(bound) else None,
             duals=None,
+            progress=result.progress._replace(rows=tuple(self._rows)),
             notes=(*result.notes, note),
         )
+
+
+def with_rows(problem: Problem, added: Iterable[RowBlock]) -> Problem:
+    """Rows on single variables become bounds, so that a network stays one."""
+    for rows in added:
+        if (blocks := _bounded(problem, rows)) is None:
+            problem = problem.replace(side_rows=(*problem.side_rows, rows))
+        else:
+            problem = problem.replace(blocks=blocks, bounds=(*problem.bounds, rows))
+    return problem
 
 
 def _bounded(problem: Problem, rows: RowBlock) -> list[Columns] | None:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import as_finite
 from flowtrack.errors import InputError
+from flowtrack.problem.progress import Progress
 from flowtrack.problem.result import Result, Status
 from flowtrack.problem.vector import SparseVector
 
@@ -29,7 +30,8 @@ def start_vector(start: Start) -> SparseVector:
     if values is None:
         raise InputError("start is a result without a solution")
     if isinstance(values, SparseVector):
-        return values
+        progress = getattr(getattr(start, "result", start), "progress", None)
+        return progress.at(values) if isinstance(progress, Progress) else values
     dense = as_finite(values, "start")
     if dense.ndim != 1:
         raise InputError(f"start has shape {dense.shape}, but must be a vector or a solution")
