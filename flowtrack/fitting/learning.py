@@ -15,6 +15,7 @@ from flowtrack.fitting.labels import label, loss
 from flowtrack.fitting.margin import Example, Learner
 from flowtrack.fitting.refinement import refined
 from flowtrack.fitting.score import Scorer, soft_hota
+from flowtrack.fitting.validation import validated
 from flowtrack.fitting.weights import coefficients, free_weights
 from flowtrack.io import Source, TrackSource
 from flowtrack.model import Formulation, Model
@@ -58,7 +59,8 @@ def fit(
         regularization: The price of the weights' squared change, per labelled detection.
         rounds: How often the target is chosen anew and the margin maximised.
         trials: How many nearby weights are then tried, and judged by the HOTA of their finished
-            tracks. With 0, the weights are those of the margin.
+            tracks. The result replaces the given or the default weights only if it also does
+            better on sequences that it was not fitted on. With 0, the weights are the margin's.
         solver: The oracle. `options`, such as `time_limit`, apply to each call of it.
     """
     if not isinstance(formulation, Formulation):
@@ -77,25 +79,41 @@ def fit(
     unit = _typical_sizes(features)
     idle = ~np.any([rows.any(axis=1) for rows in features], axis=0)
 
-    examples, n_labelled = [], 0
+    examples, counts = [], []
     for (name, (_, true)), model, rows in zip(sequences.items(), models, features, strict=True):
         losses, count = _losses(model, true, name, switch_loss, partial, iou, distance)
         cost = np.concatenate([block.cost for block in model.problem.blocks])
         fixed = cost - np.array([weight.value(model) for weight in free]) @ rows
         examples.append(Example(name, model, rows / unit[:, None], fixed, losses, oracle))
-        n_labelled += count
+        counts.append(count)
     start, lower, upper = np.array([(w.start, w.lower, w.upper) for w in free]).T * unit
     lower[idle] = upper[idle] = start[idle]
-    learner = Learner(examples, start, lower, upper, regularization * n_labelled, _ITERATIONS)
-    learnt, before, after = learner.learn(rounds)
-    _log.info("the loss went from %.1f to %.1f, on %d detections", before, after, n_labelled)
+
+    def by_margin(some: range) -> Floats:
+        chosen, count = [examples[k] for k in some], sum(counts[k] for k in some)
+        learner = Learner(chosen, start, lower, upper, regularization * count, _ITERATIONS)
+        learnt, before, after = learner.learn(rounds)
+        _log.info("the loss went from %.1f to %.1f, on %d detections", before, after, count)
+        return learnt
+
+    learnt = by_margin(every := range(len(examples)))
     if trials:
         scorers = [
             Scorer(true, iou, distance, _share(true, example.tracks(learnt)) if partial else 1)
             for (_, true), example in zip(sequences.values(), examples, strict=True)
         ]
-        score = bound(_score, examples, scorers)
-        learnt = refined(score, max(learnt, start, key=score), lower, upper, trials)
+
+        def score(some: range, weights: Floats) -> float:
+            sums = [scorers[k].sums(examples[k].tracks(weights)) for k in some]
+            return soft_hota(np.sum(sums, axis=0))
+
+        def fitted(some: range) -> Floats:
+            first = learnt if some == every else by_margin(some)
+            judge = bound(score, some)
+            return refined(judge, max(first, start, default, key=judge), lower, upper, trials)
+
+        default = np.clip(np.array([weight.default for weight in free]) * unit, lower, upper)
+        learnt = validated(fitted, score, every, max(start, default, key=bound(score, every)))
     for weight, old, new, size in zip(free, start, learnt, unit, strict=True):
         if not np.isclose(new, old, rtol=1e-9, atol=0):
             value = float(np.clip(float(f"{new / size:.6g}"), weight.lower, weight.upper))
@@ -107,11 +125,6 @@ def _share(truth: Tracks, found: Tracks) -> float:
     """About what share of the objects a partial truth has, in its frames."""
     rows = int(np.isin(found["frame"], truth["frame"]).sum())
     return min(len(truth["frame"]) / max(rows, 1), 1.0)
-
-
-def _score(examples: list[Example], scorers: list[Scorer], weights: Floats) -> float:
-    sums = [scorer.sums(e.tracks(weights)) for e, scorer in zip(examples, scorers, strict=True)]
-    return soft_hota(np.sum(sums, axis=0))
 
 
 def _sequences(data: Any, truth: Any) -> dict[str, tuple[Any, Tracks]]:

@@ -27,6 +27,7 @@ class Weight:
     start: float
     lower: float
     upper: float
+    default: float
 
     def set(self, formulation: _F, value: float) -> _F:
         if self.term is None:
@@ -117,7 +118,9 @@ def _numbers(formulation: Formulation) -> Iterator[Weight]:
                     -np.inf if lower is None else lower,
                     np.inf if upper is None else upper,
                 )
-                yield Weight(prefix + item.name, item.name, position, float(value), lower, upper)
+                default = item.default if position is None else None
+                numbers = value, lower, upper, default if isinstance(default, Real) else value
+                yield Weight(prefix + item.name, item.name, position, *map(float, numbers))
 
 
 def _takes_fractions(owner: Any, name: str) -> bool:

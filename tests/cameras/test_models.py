@@ -54,7 +54,9 @@ def test_a_homography_gives_the_heights_of_a_centred_camera(factor):
 
 
 def test_a_figure_stands_on_its_place():
-    assert PLAIN.feet(PLAIN.boxes(POINTS[:, :2])) == pytest.approx(POINTS[:, :2], abs=0.1)  # it leans
+    assert PLAIN.feet(PLAIN.boxes(POINTS[:, :2])) == pytest.approx(
+        POINTS[:, :2], abs=0.1
+    )  # it leans
 
 
 @pytest.mark.parametrize("suffix", ["xml", "yml", "json"])

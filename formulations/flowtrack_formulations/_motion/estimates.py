@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.arrays import Floats
+from flowtrack.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,12 @@ class Estimates:
     def step(self) -> Floats:
         """Per axis, the deviation between successive detections of an object."""
         return np.sqrt(self.speed**2 + self.diffusion**2 + 2 * self.noise**2)
+
+    def idle(self, finest: float) -> Bools:
+        """The axes along which nothing changes, such as the size of boxes that are all alike."""
+        return np.asarray(
+            (self.noise < 1.1 * finest) & (np.hypot(self.speed, self.diffusion) < finest / 5)
+        )
 
     def rounded(self) -> dict[str, Any]:
         """Plain numbers and tuples of them, with four digits."""

@@ -17,12 +17,17 @@ from flowtrack_formulations._motion.sightings import Marks
 
 _FIRST_TAILS = 3.0  # speeds differ more between objects than errors do
 _CALMING = 0.8  # the share of its liveliness that an unseen object keeps, per step
-_UNSURE = 0.1
-_TURNING = 0.02
+_UNSURE = 0.1  # the share of an outlier's square that may be a turn
+_TURNING = 0.02  # the chance that a velocity is all new
 
 
 class Law(NamedTuple):
-    """`Estimates` as variances. `first_tails` are those of an object's first step."""
+    """`Estimates` as variances.
+
+    Attributes:
+        first_tails: Those of an object's first step.
+        n_idle: The axes along which nothing moves. Each counts as if its error were a usual one.
+    """
 
     error: Floats
     diffusion: Floats
@@ -31,25 +36,20 @@ class Law(NamedTuple):
     tails: float
     first_tails: float
     variety: float
-    unsure: float
-    turning: float
+    n_idle: float
 
     @classmethod
     def of(cls, found: Estimates, finest: float) -> "Law":
         error = np.maximum(found.noise, 0.1 * finest) ** 2
         speed = np.maximum(found.speed, 0.01 * finest) ** 2
         fading = -np.log(np.maximum(found.persistence, 1e-3))
-        tails = float(found.tails), float(min(found.tails, _FIRST_TAILS))
-        return cls(
-            error,
-            found.diffusion**2,
-            speed,
-            fading,
-            *tails,
-            float(found.variety),
-            _UNSURE,
-            _TURNING,
+        others = (
+            found.tails,
+            min(found.tails, _FIRST_TAILS),
+            found.variety,
+            found.idle(finest).sum(),
         )
+        return cls(error, found.diffusion**2, speed, fading, *map(float, others))
 
 
 @in_place_kernel
@@ -100,7 +100,7 @@ def advance(
     """
     d, gap = len(law.error), marks.time[j] - marks.time[i]
     lively, unit, tail = state[d, 0], (marks.unit[i] + marks.unit[j]) / 2, i if gap > 0 else j
-    squared, volume = 0.0, 1.0
+    squared, volume = law.n_idle, 1.0
     for a in range(d):
         p, v, pp, pv, vv = ahead(state, a, moves, unit)
         seen, error = marks.place[j, a], law.error[a] * marks.unit[j] * marks.doubt[j]
@@ -115,7 +115,7 @@ def advance(
     out[d, 0] = lively
     if excess > 2:  # an outlier or a turn: the next sighting will tell
         for a in range(d):
-            more = law.unsure * (out[d, 1 + a] * (1 - 2 / excess)) ** 2 / lively
+            more = _UNSURE * (out[d, 1 + a] * (1 - 2 / excess)) ** 2 / lively
             out[a, 2] += more / 4
             out[a, 4] += more / (gap * gap)
     return squared, volume
@@ -210,5 +210,5 @@ def surprise(
     size = motion * of_size / of_place if of_size else 0.0
     if count:
         kept = misfit(of_velocity / lively, count, tails) + math.log(velocity_volume) / 2
-        motion -= math.log(math.exp(min(start[d, 2] - kept, 300.0)) + law.turning)
+        motion -= math.log(math.exp(min(start[d, 2] - kept, 300.0)) + _TURNING)
     return motion - size, size, math.log(volume) / 2

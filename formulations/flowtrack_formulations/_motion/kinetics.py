@@ -35,9 +35,9 @@ def with_kinetics(found: Estimates, seen: Sightings, chains: Chains) -> Estimate
     if not seen.are_boxes:  # few links cannot show that the axes differ
         variance += variance.mean(axis=1, keepdims=True) * (3 / (count / lag + 3))[:, None]
     weight = np.sqrt(np.minimum(count / lag, 100)) / lag**_LAG_POWER * order / 2
-    fadings = np.geomspace(_LEAST_FADING / max(chains.length.mean(), 1), 1, 20)
+    least = _LEAST_FADING / max(chains.length.mean(), 1)
     error, diffusion, speed, fading = np.transpose(
-        [_fitted(lag, order, weight, y + 2 * seen.finest**2, fadings) for y in variance.T]
+        [_fitted(lag, order, weight, y + 2 * seen.finest**2, least) for y in variance.T]
     )
     found = replace(
         found,
@@ -79,7 +79,7 @@ def _differences(seen: Sightings, chains: Chains) -> tuple[Floats, Floats, Float
 
 
 def _fitted(
-    lag: Floats, order: Floats, weight: Floats, variance: Floats, fadings: Floats
+    lag: Floats, order: Floats, weight: Floats, variance: Floats, least: float
 ) -> list[float]:
     """The variances of noise, diffusion and speed, and the fading, that fit best in ratio."""
     from scipy.optimize import nnls
@@ -91,10 +91,12 @@ def _fitted(
         )
         squares = np.where(order[:, None] == 1, one, 4 * one - two)
         found, residual = nnls(squares * (weight * scale / variance)[:, None], weight, maxiter=100)
+        fading = max(fading, least)
         return [residual**2 + 0.05 * np.log(fading), *found * scale, fading]  # ties go to the least
 
     scale = variance.min()
-    return min(map(fit, fadings))[1:]
+    # A velocity that never changes fits only a fading far below the `least` that is kept.
+    return min(map(fit, [1e-4 * least, 1e-2 * least, *np.geomspace(least, 1, 20)]))[1:]
 
 
 def _calibrated(found: Estimates, seen: Sightings, chains: Chains) -> Estimates:
@@ -120,7 +122,7 @@ def _calibrated(found: Estimates, seen: Sightings, chains: Chains) -> Estimates:
         )
 
     _, _, tails, scale = best(0.0)
-    factor = np.sqrt(max(scale, 0.1) * (1 + _FEWEST / count))
+    factor = np.where(found.idle(seen.finest), 1, np.sqrt(max(scale, 0.1) * (1 + _FEWEST / count)))
     scaled = {name: getattr(found, name) * factor for name in ("noise", "diffusion", "speed")}
     found = replace(found, tails=tails, **scaled)
     _, variety, tails, _ = max(map(best, _VARIETIES))

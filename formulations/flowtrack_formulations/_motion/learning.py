@@ -27,7 +27,7 @@ def learnt(seen: Sightings, reach: float, given: Mapping[str, Any], *, drifts: b
     seen = jolted(seen) if drifts else seen
     found = replace(first_guess(seen), **given)
     for _ in range(_TURNS if len(seen) and seen.rank[-1] else 0):
-        chains = _tracks(Linker(seen, found, reach))
+        chains = likely_tracks(Linker(seen, found, reach))
         seen = steadied(seen, chains) if drifts else seen
         steps, coherence = neighbours_steps(seen, chains)
         coherence = given.get("coherence", coherence * (coherence > _SLIGHT))
@@ -47,14 +47,14 @@ def settled(seen: Sightings, found: Estimates, reach: float, *, drifts: bool) ->
     wide = replace(found, diffusion=np.hypot(found.diffusion, first_guess(seen).diffusion))
     for guess in (wide, found) if is_small or found.coherence else (wide,):
         linker = Linker(seen, guess, reach)
-        chains = _tracks(linker) if is_small else _likely_links(linker)
+        chains = likely_tracks(linker) if is_small else _likely_links(linker)
         seen = steadied(seen, chains) if drifts else seen
         if found.coherence:
             seen = seen.moved(seen.camera, found.coherence * neighbours_steps(seen, chains)[0])
     return seen
 
 
-def _tracks(linker: Linker) -> Chains:
+def likely_tracks(linker: Linker) -> Chains:
     return quick_tracks(linker, _JOIN_SECONDS * linker.seen.frame_rate / linker.seen.step)
 
 

@@ -15,6 +15,7 @@ from flowtrack_formulations._motion.candidates import Ends, Gaps, Search, candid
 from flowtrack_formulations._motion.chains import Chains
 from flowtrack_formulations._motion.estimates import Estimates
 from flowtrack_formulations._motion.filtering import Law, filtered, read_as_measurements
+from flowtrack_formulations._motion.overlap import Overlap
 from flowtrack_formulations._motion.sightings import Sightings
 
 GATE = 3.5
@@ -24,6 +25,26 @@ _COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 12.0
 _LONGEST_TABLE = 1000
 _HIDING = 1.0  # per object that ends for good, those that come back
 _MOST_FALSE = 8.0
+_BOX_ERROR = 0.015
+_NEAR = 2
+_NEAR_ERROR = 0.012
+_LAST_S = 0.2
+_ERR_POW = 0.8
+_DIFF_GAIN = 0.8
+_SIZE_POW = 1.0
+_DIFF_POW = 1.0
+_SIZE_DRIFT = 0.06
+_POS_DRIFT = 0.0
+_SPEED_GAIN = 1.0
+_MIN_SPEED = 0.25
+_FADE_GAIN = 1.0
+_MIN_FADE = 0.05
+_VAR_GAIN = 0.2
+_TAIL_GAIN = 0.0
+_TAIL_ADD = 6.0
+_BIAS = 0.0
+_END_Y = 1.0
+_END_HEIGHT = 1.0
 # A detector's boxes err together over several frames, and most where an object disappears.
 _BOX_TRUST, _BOX_DECAY = 0.7, 0.5
 _END_ERROR, _END_DOUBT, _END_WIDTH = 0.02, 0.05, 2.0
@@ -65,11 +86,36 @@ class Linker:
     seen: Sightings
     found: Estimates
     reach: float
-    cues: tuple[Appearance, ...] = ()
+    cues: tuple[Appearance | Overlap, ...] = ()
 
     @cached_property
     def law(self) -> Law:
         return Law.of(self.found, self.seen.finest)
+
+    def law_for(self, reach: float) -> Law:
+        law = self.law
+        if not self.seen.are_boxes:
+            return law
+        if reach <= _NEAR:
+            return law._replace(error=law.error + _NEAR_ERROR**2)
+        seconds = self.seen.step / self.seen.frame_rate
+        lasting = max(_LAST_S / seconds, 1.0)
+        error = (
+            law.error * lasting**_ERR_POW
+            + _DIFF_GAIN * (lasting - 1) * law.diffusion
+            + _BOX_ERROR**2
+        )
+        size = np.array([0, 0, 1, 1])
+        return law._replace(
+            error=error,
+            diffusion=law.diffusion * lasting ** -np.where(size, _SIZE_POW, _DIFF_POW)
+            + size * _SIZE_DRIFT**2 * seconds
+            + (1 - size) * _POS_DRIFT**2 * seconds,
+            speed=law.speed * _SPEED_GAIN + (_MIN_SPEED * seconds) ** 2 * np.array([1, 0.2, 0, 0]),
+            fading=np.maximum(law.fading * _FADE_GAIN, _MIN_FADE * seconds),
+            variety=law.variety * _VAR_GAIN,
+            tails=law.tails * _TAIL_GAIN + _TAIL_ADD,
+        )
 
     @cached_property
     def background(self) -> Background:
@@ -89,12 +135,14 @@ class Linker:
         ends, death, clutter = self._ends(chains, reach)
         dearest = -_LEAST_ODDS - float(np.log(np.median(death)))
         search = Search(reach + 1e-9, _COUNT, dearest, _BEHIND, len(death))
-        before, after, cost = self._candidates(ends, search)
+        before, after, cost = self._candidates(self.law_for(reach), ends, search)
         unlike = self._unlike(chains, before, after)
         trust = _BOX_TRUST if self.seen.are_boxes else 1.0
         web = _web(ends, before, after, cost, unlike, death, clutter, trust)
         n_states = int((web.leaving[after + 1] - np.arange(len(after))).max(initial=0)) + 1
-        belief, weight = beliefs(self.law, self.seen.marks, ends, self._gaps, web, n_states)
+        belief, weight = beliefs(
+            self.law_for(reach), self.seen.marks, ends, self._gaps, web, n_states
+        )
         odds = np.log(np.maximum(weight, 1e-300)) / trust - np.log(death[before])
         return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
 
@@ -104,7 +152,7 @@ class Linker:
             return Links.none()
         ends, death, _ = self._ends(chains, reach)
         search = Search(reach + 1e-9, min(count, 4 * _COUNT), 600.0, np.inf, count)
-        before, after, cost = self._candidates(ends, search)
+        before, after, cost = self._candidates(self.law_for(reach), ends, search)
         unlike = self._unlike(chains, before, after)
         odds, belief = -cost - unlike - np.log(death[before]), np.zeros(len(cost))
         return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
@@ -133,7 +181,7 @@ class Linker:
 
     def _ends(self, chains: Chains, reach: float) -> tuple[Ends, Floats, Floats]:
         """With the weights of each one's end and of its being false. Longer gaps are ends."""
-        seen, law, background = self.seen, self.law, self.background
+        seen, law, background = self.seen, self.law_for(reach), self.background
         head, tail = chains.node[chains.first], chains.node[chains.last]
         single, backwards = head == tail, (chains.node[::-1].copy(), chains.last[::-1].copy())
         end = filtered(law, seen.marks, chains.node, chains.first, len(head))[0]
@@ -145,22 +193,24 @@ class Linker:
         if seen.are_boxes:
             for states, node in ((end, tail), (start, head)):
                 error = np.hypot(_END_ERROR, _END_DOUBT * (1 - seen.probability[node]))
-                error = np.outer(~single * error * seen.unit[node], [1, 1, _END_WIDTH, 1])
+                error = np.outer(
+                    ~single * error * seen.unit[node], [1, _END_Y, _END_WIDTH, _END_HEIGHT]
+                )
                 states[:, :4, 2] += error**2 / states[:, 4, :1]
             gates = GATE * (self.shares[0][head] + self.shares[1][tail])
             owed = gates - np.bincount(chains.number, seen.worth[chains.node])
             clutter = np.maximum(clutter, death * np.exp(np.minimum(owed, _MOST_FALSE)))
         read_as_measurements(law, seen.marks, start, head)
-        density = np.log(birth) + background.density[head]
+        density = np.log(birth) + background.density[head] - _BIAS * seen.are_boxes
         return Ends(head, tail, start, end, single, density), death, clutter
 
-    def _candidates(self, ends: Ends, search: Search) -> tuple[Ints, Ints, Floats]:
+    def _candidates(self, law: Law, ends: Ends, search: Search) -> tuple[Ints, Ints, Floats]:
         marks = self.seen.marks
         time, x = marks.time[ends.head], marks.place[ends.head, 0]
         first = np.flatnonzero(np.diff(time, prepend=-np.inf, append=np.inf))
         opening = time[first[:-1]].searchsorted(marks.time[ends.tail], "right")
         follower, cost = candidates(
-            self.law, marks, ends, self._gaps, search, first, x, opening, float(ends.birth.min())
+            law, marks, ends, self._gaps, search, first, x, opening, float(ends.birth.min())
         )
         kept = follower >= 0
         return np.flatnonzero(kept) // kept.shape[1], follower[kept], cost[kept]

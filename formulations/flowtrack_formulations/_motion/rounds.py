@@ -12,7 +12,7 @@ SURE = 0.95
 JOLT = 5.0
 """How far below the usual odds a link between boxes waits for longer ones to compete with it."""
 
-_SHORT, _QUITE_SURE, _LIKELY = 3, 0.8, 0.6
+_SHORT, _QUITE_SURE, _LIKELY = 3, 0.85, 0.7
 _JOIN_STEPS = 5
 _TIE = 1e-3  # keeps the order of links that save nothing
 

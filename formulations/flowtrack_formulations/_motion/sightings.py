@@ -16,6 +16,8 @@ from flowtrack_formulations._motion.camera import Camera
 BREAK_EVEN = 0.35
 """The probability from which a detection is worth having in a track."""
 
+USUAL_FRAME_RATE = 30.0
+
 _WORTH = 40.0  # per second and unit of probability
 _MEMORY_SECONDS = 0.2  # a detector of boxes repeats its mistakes for about this long
 _SCORE_DOUBT, _OVERLAP_DOUBT = 4.0, 5.0
@@ -89,6 +91,12 @@ class Sightings:
     @property
     def are_boxes(self) -> bool:
         return bool(self.view.shape[1] == 4)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return (
+            ("x", "y", "width", "height") if self.are_boxes else tuple("xyz"[: self.n_dimensions])
+        )
 
     @property
     def n_dimensions(self) -> int:

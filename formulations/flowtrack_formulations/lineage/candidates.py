@@ -7,7 +7,9 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, as_finite
-from flowtrack.graph import nearest
+from flowtrack.graph import frame_step, has_regions, nearest, overlapping_regions
+from flowtrack_formulations._motion.settings import voxel_scale
+from flowtrack_formulations._motion.sightings import USUAL_FRAME_RATE, Sightings
 from flowtrack_formulations.lineage.motion import Motion, length
 
 _log = logging.getLogger("flowtrack")
@@ -15,29 +17,39 @@ _BACKWARD = 2  # the candidates that each node gets as a link's head, and across
 
 
 def places(nodes: Mapping[str, Array], voxel_size: Sequence[float] | None) -> Floats:
-    """The coordinates times the voxel size, without the axes along which nothing differs."""
+    """The coordinates times the voxel size."""
     axes = [axis for axis in "xyz" if axis in nodes]
     place = np.column_stack([as_finite(nodes[axis], axis) for axis in axes])
-    if voxel_size is not None:
-        if len(voxel_size) != len(axes):
-            raise ft.InputError(
-                f"Lineage: voxel_size has {len(voxel_size)} values, "
-                f"but must have one for each of {', '.join(axes)}"
-            )
-        place = place * np.asarray(voxel_size, dtype=float)
-    varies = (place != place[:1]).any(axis=0)
-    return np.asarray(place[:, varies] if varies.any() else place)
+    return place * voxel_scale(voxel_size, axes)
 
 
-def predicted_links(motion: Motion, reach: float, count: int, max_gap: int) -> tuple[Ints, Ints]:
+def sightings(
+    nodes: Mapping[str, Array], place: Floats, chance: Floats, step: int | None
+) -> tuple[Sightings, Sightings]:
+    """All nodes, and the likely ones."""
+    frame, place = nodes["frame"], np.pad(place, [(0, 0), (0, max(2 - place.shape[1], 0))])
+    every = Sightings(
+        *(np.arange(len(frame)), frame, place, np.maximum(chance, 0.5), np.zeros_like(frame)),
+        *(np.zeros(place.shape[1]), step or frame_step(frame), USUAL_FRAME_RATE),
+    )
+    likely = chance >= min(0.5, chance.max(initial=0) / 2)
+    return every, every.chosen(np.flatnonzero(likely)).in_order()
+
+
+def predicted_links(
+    nodes: Mapping[str, Array], motion: Motion, reach: float, count: int, max_gap: int
+) -> tuple[Ints, Ints]:
     """Links from each point to its `count` nearest in the next frame, and back to its two nearest.
 
-    Links across gaps are offered where the quick matching has an end or a start.
+    Links across gaps are offered where the likely links have an end or a start. Regions of label
+    masks that overlap are always linked.
     """
     frame, everyone = motion.frame, np.arange(len(motion.frame))
     links = [np.empty((2, 0), dtype=np.int64)]
+    if has_regions(nodes):
+        links.append(np.stack(overlapping_regions(nodes)))
     for gap in range(1, min(max_gap, int(np.ptp(frame)) if len(frame) else 0) + 1):
-        ahead, behind = motion.place + gap * motion.onward, motion.place - gap * motion.backward
+        ahead, behind = motion.scene + gap * motion.onward, motion.scene - gap * motion.backward
         tails, heads = (everyone, everyone) if gap == 1 else (motion.ends, motion.starts)
         most = min(count, len(frame)) if gap == 1 else _BACKWARD
         distance, found = nearest(frame, behind, frame[tails] + gap, ahead[tails], most)

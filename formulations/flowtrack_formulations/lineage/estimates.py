@@ -1,7 +1,7 @@
 """The lengths and prices that `Lineage` takes from the data.
 
 An event costs −log of its rate, plus the log of the space over which its outcome is spread, in
-units of a link's own. The constants make up for what the quick matching cannot count.
+units of a link's own. The constants make up for what the likely links cannot count.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -11,14 +11,18 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import Array, as_finite
 from flowtrack.calibration import ScoreScale, probabilities, score_scale
-from flowtrack.graph import detection_nodes, frame_step
+from flowtrack.graph import detection_nodes, has_regions
+from flowtrack_formulations._motion.overlap import overlap_weight
+from flowtrack_formulations._motion.settings import MotionSettings
+from flowtrack_formulations._motion.sightings import Sightings
 from flowtrack_formulations.lineage.candidates import (
     link_attributes,
     places,
     predicted_links,
+    sightings,
 )
 from flowtrack_formulations.lineage.estimates import ESTIMATED, LENGTHS, PRICES, estimates
-from flowtrack_formulations.lineage.motion import Motion, surprise
+from flowtrack_formulations.lineage.motion import REACH, Motion, surprise
 from flowtrack_formulations.lineage.terms import (
     Branching,
     ContinuationCost,
@@ -42,7 +46,7 @@ _LINK_WIDTH, _MIDPOINT_WIDTH, _BORDER_WIDTH = 1.2, 1.35, 3.0  # in step scales
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lineage(ft.Formulation):
+class Lineage(MotionSettings):
     """Tracks of cells that divide, through 2D or 3D points or through a candidate graph.
 
     Costs are negative log-likelihoods. Lengths and prices that are left open come from the data.
@@ -69,6 +73,9 @@ class Lineage(ft.Formulation):
     )
     exit_room_weight: float | None = parameter(
         None, "the weight of the room at an exit (estimated)"
+    )
+    overlap_weight: float | None = parameter(
+        None, "the gain of a link per overlap of its regions, for label masks (estimated)"
     )
     redivision_cost: float = parameter(3.0, "the price of a daughter dividing at once", minimum=0)
     border_share: float | None = parameter(
@@ -100,6 +107,12 @@ class Lineage(ft.Formulation):
     )
     interpolate: bool = parameter(False, "fill the frames that links skip")
 
+    @classmethod
+    def suits(cls, task: ft.Task) -> int:
+        """Label masks are mostly of cells."""
+        are_regions = isinstance(task.data, ft.Detections) and has_regions(task.data.attributes)
+        return 30 * (are_regions and {*task.settings} <= {item.name for item in fields(cls)})
+
     def terms(self) -> Iterator[ft.Term]:
         yield Branching(divisions=self.divisions, merges=self.merges)
         yield ft.Capacity()
@@ -127,6 +140,8 @@ class Lineage(ft.Formulation):
             yield ft.NodeCost(self.detection_cost).named("detection_cost")
         yield ft.ExitCost(self.exit_room_weight or 0.0, "exit_room").named("exit_room_cost")
         yield ContinuationCost(self.link_weight, "mismatch").named("link_cost")
+        if self.overlap_weight:
+            yield ft.EdgeCost(-self.overlap_weight, "overlap").named("overlap_gain")
         if self.divisions:
             yield from self._shape_costs("division")
             yield DivisionCost(self.division_room_weight or 0.0, "free_room").named(
@@ -161,8 +176,15 @@ class Lineage(ft.Formulation):
         exclusive = any(isinstance(term, _EXCLUSIONS) for term in self.all_terms())
         settled = self.replace(scores=scores, given_costs=False)
         settled = settled._filled(keep_all=scores == "ignore" and not exclusive)
-        if any(getattr(self, name) is None for name in ESTIMATED):
+        if not self._knows_motion:
+            settled = settled._with_motion(settled._sightings(nodes)[1], REACH, drifts=self.predict)
+        if not has_regions(nodes):
+            settled = settled._filled(overlap_weight=0.0)
+        if any(getattr(settled, name) is None for name in (*ESTIMATED, "overlap_weight")):
             motion = settled._motion(nodes)
+            settled = settled._filled(
+                overlap_weight=overlap_weight(nodes, motion.tail, motion.head)
+            )
             settled = settled._filled(**estimates(motion, self.step_scale, self.daughter_distance))
             _log.info("%s", ", ".join(f"{n} is {getattr(settled, n):.4g}" for n in LENGTHS))
         return settled
@@ -193,7 +215,7 @@ class Lineage(ft.Formulation):
         assert scale is not None and reach is not None and self.border_share is not None
         motion = self._motion(nodes)
         if isinstance(data, ft.Detections):
-            tail, head = predicted_links(motion, reach, self.neighbours, self.max_gap)
+            tail, head = predicted_links(nodes, motion, reach, self.neighbours, self.max_gap)
             data = ft.Graph(nodes, {"tail": tail, "head": head}, frames=data.frames)
         error = motion.error(data.edges["tail"], data.edges["head"]) / (_LINK_WIDTH * scale)
         edges = link_attributes(data, motion.frame, motion.place)
@@ -202,7 +224,7 @@ class Lineage(ft.Formulation):
         measures = {
             "probability": probabilities(nodes, self.scores),
             "scaled_position": motion.place,
-            "local_drift": motion.drift,
+            "local_drift": motion.carried,
             "free_room": motion.room,
             "exit_room": motion.room * (nodes["frame"] < data.frames.stop - 1),
             "gate_share": 1 - (1 - self.border_share) * at_border,
@@ -222,12 +244,25 @@ class Lineage(ft.Formulation):
     ) -> "Figure":
         return ft.plot_lineage(solution.tracks, path)
 
-    def _motion(self, nodes: Mapping[str, Array]) -> Motion:
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        return [self._explained(finding) for finding in super().findings(solution)]
+
+    def _explained(self, finding: ft.Finding) -> ft.Finding:
+        if finding.kind == "unused":
+            return finding.explained("their tracks are too short to pay for a start", keep_all=True)
+        if finding.kind != "fragments" or self.given_costs:
+            return finding
+        cause = "cells are missed for longer than max_gap, or move farther than max_distance"
+        remedy = "leave max_distance unset and raise max_gap"
+        return finding.explained(cause, remedy, max_distance=None, max_gap=3 * self.max_gap)
+
+    def _sightings(self, nodes: Mapping[str, Array]) -> tuple[Sightings, Sightings]:
         chance = probabilities(nodes, self.scores)
-        likely = chance >= min(0.5, chance.max(initial=0) / 2)
-        place = places(nodes, self.voxel_size)
-        time = nodes["frame"] // frame_step(nodes["frame"])
-        return Motion.of(time, place, likely, predict=self.predict)
+        return sightings(nodes, places(nodes, self.voxel_size), chance, self.step)
+
+    def _motion(self, nodes: Mapping[str, Array]) -> Motion:
+        every, seen = self._sightings(nodes)
+        return Motion.of(every, seen, self._motion_of(seen), predict=self.predict)
 
     def _filled(self, **values: Any) -> Self:
         return self.replace(**{k: v for k, v in values.items() if getattr(self, k) is None})

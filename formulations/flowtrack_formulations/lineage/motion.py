@@ -1,6 +1,6 @@
-"""How the cells of a sequence move, judged from a quick matching that knows no divisions."""
+"""How the cells of a sequence move, judged from likely links that know no divisions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,12 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Bools, Floats, Ints
 from flowtrack.graph import nearest
+from flowtrack_formulations._motion.estimates import Estimates
+from flowtrack_formulations._motion.sightings import Sightings
 
-_ROUNDS = 2
+REACH = 2
+"""The longest of the likely links, in steps."""
+
 _CHOICES = 4
 _CROWD = 8  # the neighbours whose mean step is the drift
 _DOUBT = 20  # the links that an estimate needs to count by half
@@ -26,12 +30,13 @@ def surprise(distance: Floats, dimensions: int, *, tail: float) -> Floats:
 
 @dataclass(frozen=True)
 class Motion:
-    """Points in frames, and what a matching of the `likely` ones tells about them.
+    """Points in frames, and what the links between the `likely` ones tell about them.
 
     Attributes:
         step: The usual distance to the nearest point of the next frame.
-        tail, head: The links of the matching.
-        drift: For each point, the step that it shares with its neighbours.
+        tail, head: The likely links between successive frames.
+        shift: For each point, how far the whole field has moved by its frame.
+        drift: The step that it shares with its neighbours besides.
         onward: The step that its past and the drift predict, as seen from a link's tail.
         backward: What its future adds to that, as seen from a link's head.
     """
@@ -42,30 +47,53 @@ class Motion:
     step: float
     tail: Ints
     head: Ints
+    shift: Floats
     drift: Floats
     onward: Floats
     backward: Floats
 
     @classmethod
-    def of(cls, frame: Ints, place: Floats, likely: Bools, *, predict: bool) -> "Motion":
-        points = frame[likely], place[likely]
-        steps = nearest(*points, points[0] + 1, points[1], 1)[0]
-        spacing = _spacing(*points)
+    def of(cls, every: Sightings, seen: Sightings, found: Estimates, *, predict: bool) -> "Motion":
+        """`every` has all points, in the order of the nodes, and `seen` the likely ones."""
+        from flowtrack_formulations._motion.learning import likely_tracks, settled
+        from flowtrack_formulations._motion.linker import Linker
+
+        seen = settled(seen, found, REACH, drifts=predict)
+        tail, head = (seen.node[end] for end in likely_tracks(Linker(seen, found, REACH)).links)
+        frame, likely = every.frame // every.step, np.isin(every.node, seen.node)
+        tail, head = (end[frame[head] - frame[tail] == 1] for end in (tail, head))
+        varies = (every.view != every.view[:1]).any(axis=0)
+        varies |= ~varies.any()
+        place, scene = every.view[:, varies], replace(every, camera=seen.camera).place[:, varies]
+        points = frame[likely], scene[likely]
+        steps, spacing = nearest(*points, points[0] + 1, points[1], 1)[0], _spacing(*points)
         step = max(_median(steps), spacing / 50) or _median(steps[steps > 0]) or 1.0
-        # A reach beyond the next cell would hide each death and division in a chain of shifts.
-        reach = float(np.clip(0.8 * spacing or np.inf, 1.75 * step, 4 * step))
         drift = onward = backward = np.zeros_like(place)
-        for _ in range(_ROUNDS if predict else 1):
-            tail, head = _match(frame, place + onward, place - backward, likely, reach)
-            if predict and len(tail):
-                drift, onward, backward = _predictions(frame, place, tail, head, step)
-        return cls(frame, place, likely, step, tail, head, drift, onward, backward)
+        if predict and len(tail):
+            drift, onward, backward = _predictions(frame, scene, tail, head, step)
+        # Links beyond the next cell would hide each death and division in a chain of shifts.
+        reach = float(np.clip(0.8 * spacing or np.inf, 1.75 * step, 4 * step))
+        tail, head = _match(frame, scene + onward, scene - backward, likely, reach)
+        if predict and len(tail):
+            drift, onward, backward = _predictions(frame, scene, tail, head, step)
+        return cls(frame, place, likely, step, tail, head, place - scene, drift, onward, backward)
+
+    @cached_property
+    def scene(self) -> Floats:
+        """The places, as they would be if the field stood still."""
+        return self.place - self.shift
+
+    @property
+    def carried(self) -> Floats:
+        """The step to the next frame that each point shares, with its neighbours and the field."""
+        frames, first, rank = np.unique(self.frame, return_index=True, return_inverse=True)
+        return self.drift + self.shift[first[np.minimum(rank + 1, len(frames) - 1)]] - self.shift
 
     def error(self, tail: Ints, head: Ints) -> Floats:
         """How far each link is from its prediction, scaled as if it spanned one frame."""
         gap = self.frame[head] - self.frame[tail]
         expected = (self.onward[tail] + self.backward[head]) * gap[:, None]
-        return np.asarray(length(self.place[head] - self.place[tail] - expected) / np.sqrt(gap))
+        return np.asarray(length(self.scene[head] - self.scene[tail] - expected) / np.sqrt(gap))
 
     @cached_property
     def scale(self) -> float:
@@ -105,8 +133,8 @@ class Motion:
     @cached_property
     def divisions(self) -> tuple[Ints, Floats]:
         """The cells that lay midway between a start and its neighbour; how far those two are."""
-        points = self.frame[self.likely], self.place[self.likely]
-        frame, place = self.frame[self.starts], self.place[self.starts]
+        points = self.frame[self.likely], self.scene[self.likely]
+        frame, place = self.frame[self.starts], self.scene[self.starts]
         distance, two = nearest(*points, frame, place, 2)
         apart, other = distance[:, 1], two[:, 1]
         middle = (place + points[1][other]) / 2
@@ -135,8 +163,8 @@ class Motion:
     def misses(self) -> int:
         """How many ends have a start right on their way, two frames later."""
         ends, starts = self.ends, self.starts
-        ahead = self.place[ends] + 2 * self.onward[ends]
-        behind = self.place[starts] - 2 * self.backward[starts]
+        ahead = self.scene[ends] + 2 * self.onward[ends]
+        behind = self.scene[starts] - 2 * self.backward[starts]
         distance = nearest(self.frame[starts], behind, self.frame[ends] + 2, ahead, 1)[0]
         return int((distance < 2 * self.scale).sum())
 

@@ -16,6 +16,7 @@ from flowtrack_formulations.tracklets.stages import Stages
 
 _LASTING = 4.0  # a detector's errors in boxes last for some frames, and are larger than they seem
 _SCORE_DOUBT = 10.0
+_FARTHEST = 4.0  # deviations
 
 
 def finished(solution: ft.Solution, stages: Stages, given: Settings) -> ft.Tracks:
@@ -31,7 +32,7 @@ def finished(solution: ft.Solution, stages: Stages, given: Settings) -> ft.Track
     smooth = stages.linker.seen.are_boxes if given.smooth is None else given.smooth
     if not len(chains.node) or not (smooth or given.interpolate):
         return tracks
-    view = np.column_stack([columns[name] for name in observed.axes]) * observed.scale
+    view = np.column_stack([columns[name] for name in observed.seen.axes]) * observed.scale
     on_paths = replace(
         stages.linker.seen,
         frame=columns["frame"],
@@ -41,18 +42,18 @@ def finished(solution: ft.Solution, stages: Stages, given: Settings) -> ft.Track
     )
     place = _unwrapped(on_paths)
     if smooth:
-        place = _smoothed(on_paths, place, chains, stages.linker.law)
+        place = _smoothed(on_paths, place, chains, Law.of(stages.linker.found, on_paths.finest))
     tracks = ft.Tracks(
-        columns | dict(zip(observed.axes, place.T, strict=True)), frames=paths.frames
+        columns | dict(zip(observed.seen.axes, place.T, strict=True)), frames=paths.frames
     )
     tracks = tracks.interpolated() if given.interpolate else tracks
-    place = np.column_stack([tracks[name] for name in observed.axes])
+    place = np.column_stack([tracks[name] for name in observed.seen.axes])
     place = on_paths.camera.to_picture(tracks["frame"], place, boxes=on_paths.are_boxes)
     low = view.min(axis=0)  # of the cell that the input lies in
     low = np.where(low < -0.25 * on_paths.period, -on_paths.period / 2, 0)
     np.mod(place - low, on_paths.period, out=place, where=on_paths.period > 0)
     place = (place + low * (on_paths.period > 0)) / observed.scale
-    placed: dict[str, Array] = dict(zip(observed.axes, place.T, strict=True))
+    placed: dict[str, Array] = dict(zip(observed.seen.axes, place.T, strict=True))
     if on_paths.are_boxes:
         place[:, 2:] = np.maximum(place[:, 2:], 0)
         placed |= zip(("left", "top"), (place[:, :2] - place[:, 2:] / 2).T, strict=True)
@@ -72,7 +73,7 @@ def _smoothed(on_paths: Sightings, place: Floats, chains: Chains, law: Law) -> F
     unit = on_paths.unit**2
     doubt = _LASTING * (1 + _SCORE_DOUBT * (1 - on_paths.probability)) if on_paths.are_boxes else 1
     axes = zip(place.T, law.error, law.diffusion, law.speed, law.fading, strict=True)
-    return np.column_stack(
+    smoothed = np.column_stack(
         [
             motion.smooth(
                 *(chains.first, on_paths.time, values.copy(), error * doubt * unit, unit),
@@ -81,6 +82,9 @@ def _smoothed(on_paths: Sightings, place: Floats, chains: Chains, law: Law) -> F
             for values, error, diffusion, speed, fading in axes
         ]
     )
+    # An object that is far livelier than the rest must not be dragged off its detections.
+    most = _FARTHEST * np.sqrt(np.outer(doubt * unit, law.error))
+    return np.asarray(smoothed.clip(place - most, place + most))
 
 
 def _outvoted(classes: Array, track: Ints, probability: Floats) -> Array:

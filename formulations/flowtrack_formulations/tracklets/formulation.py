@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from time import perf_counter
 from typing import TYPE_CHECKING, Self, Unpack, cast
@@ -11,27 +11,28 @@ from typing import TYPE_CHECKING, Self, Unpack, cast
 import numpy as np
 
 import flowtrack as ft
+from flowtrack.arrays import Array
 from flowtrack.calibration import score_scale
 from flowtrack_formulations._misfits import not_boxes
-from flowtrack_formulations._motion.estimates import ESTIMATED, Estimates
+from flowtrack_formulations._motion.settings import MotionSettings
+from flowtrack_formulations._motion.sightings import USUAL_FRAME_RATE
 from flowtrack_formulations.min_cost_flow import MinCostFlow
 from flowtrack_formulations.tracklets.camera_motion import motion_table
-from flowtrack_formulations.tracklets.observed import Observed
+from flowtrack_formulations.tracklets.observed import Observed, flickers
 from flowtrack_formulations.tracklets.settings import Settings
-from flowtrack_formulations.tracklets.summary import summary
 
 if TYPE_CHECKING:
     from flowtrack_formulations.tracklets.stages import Stages
 
-_USUAL_FRAME_RATE = 30.0
 _GAP_SECONDS, _GAP_STEPS = 3.0, 5
 _LONGEST_GAP = 2**53
+_KEEPS_ALL = 30.0  # at this weight per second, a likely detection pays for a track of its own
 _MEAN_THE_SAME = {"max_tracks", "interpolate", "scores"}  # here and in MinCostFlow
 _log = logging.getLogger("flowtrack")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tracklets(Settings):
+class Tracklets(MotionSettings, Settings):
     """Boxes or points tracked in stages: safe tracklets, safe joins, then longer gaps.
 
     How the objects move is estimated from the input; `adapted` shows it, and a value that is given
@@ -92,20 +93,14 @@ class Tracklets(Settings):
             _log.warning("the frame rate is taken to be 30 per second; set frame_rate if it is not")
         if scores == "auto":
             scores = "blend" if (found := score_scale(data.score)) == "probability" else found
-        settled = self.replace(frame_rate=rate or _USUAL_FRAME_RATE, scores=scores)
+        settled = self.replace(frame_rate=rate or USUAL_FRAME_RATE, scores=scores)
         if self.camera_motion is not None:
             settled = settled.replace(camera_motion=motion_table(self.camera_motion, data.frames))
-        if all(getattr(self, name) is not None for name in ("step", *ESTIMATED)):
+        if self._knows_motion:
             return settled
-        from flowtrack_formulations._motion.learning import learnt
-
-        observed = Observed.of(data, settled)
-        settled, given = settled.replace(step=observed.seen.step), observed.given_estimates(self)
-        estimates = learnt(observed.seen, settled._reach(), given, drifts=self._drifts).rounded()
-        settled = settled.replace(**{k: v for k, v in estimates.items() if k not in given})
-        for line in summary(settled, boxes=data.boxes is not None) if len(data) else ():
-            _log.info("%s", line)
-        return settled
+        seen = Observed.of(data, settled, self.step).seen
+        settled = settled.replace(step=seen.step)
+        return settled._with_motion(seen, settled._reach(), drifts=self._drifts)
 
     def prepare(self, data: ft.Data, stretch: ft.Stretch | None = None) -> ft.Prepared:
         if stretch is None or self.max_tracks is None or self.max_gap_seconds is not None:
@@ -157,12 +152,39 @@ class Tracklets(Settings):
             stages = self.adapted(data)._stages(data)
         return finished(solution, stages, self)
 
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        nodes = solution.model.graph.nodes
+        return [
+            self._explained(finding, nodes) if finding.kind in ("unused", "fragments") else finding
+            for finding in super().findings(solution)
+        ]
+
+    def _explained(self, finding: ft.Finding, nodes: Mapping[str, Array]) -> ft.Finding:
+        if self.classes == "strict" and flickers(nodes):
+            return finding.explained("their class flickers", classes="soft")
+        if blamed := self._blamed(finding):
+            return blamed
+        if self._reach() < self.replace(max_gap_seconds=None)._reach():
+            cause = f"objects are missed for longer than max_gap_seconds={self.max_gap_seconds:g}"
+            return finding.explained(cause, "raise it, or leave it unset", max_gap_seconds=None)
+        if finding.kind == "unused":
+            weight = 2 * max(self.score_weight, _KEEPS_ALL / nodes["seconds"][0])
+            cause = "they continue no track, like clutter or objects that jump about"
+            remedy = f"if they are objects, set score_weight={weight:.0f}"
+            return finding.explained(cause, remedy, score_weight=round(weight))
+        count = int(
+            np.unique(nodes["frame"][nodes["probability"] > 0.5], return_counts=True)[1].max()
+        )
+        cause = "objects hide for long, or their steps are longer than the space between them"
+        remedy = f"if their number is known, give it, as in max_tracks={count}"
+        return finding.explained(cause, remedy, max_tracks=count)
+
     @property
     def _drifts(self) -> bool:
         return self.camera and not np.any(self.period)
 
     def _steps(self, seconds: float) -> float:
-        frames = round(min(seconds * (self.frame_rate or _USUAL_FRAME_RATE), _LONGEST_GAP))
+        frames = round(min(seconds * (self.frame_rate or USUAL_FRAME_RATE), _LONGEST_GAP))
         return max(frames / (self.step or 1), 1)
 
     def _reach(self) -> float:
@@ -175,8 +197,8 @@ class Tracklets(Settings):
         from flowtrack_formulations._motion.linker import Linker
         from flowtrack_formulations.tracklets.stages import Stages
 
-        observed = Observed.of(data, self)
-        found = Estimates(**observed.given_estimates(self))
+        observed = Observed.of(data, self, self.step)
+        found = self._motion_of(observed.seen)
         seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
         return Stages(observed, Linker(seen, found, self._reach()))
 

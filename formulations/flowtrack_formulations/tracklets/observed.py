@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +11,22 @@ import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, frozen
 from flowtrack.calibration import probabilities
 from flowtrack.geometry import from_centres
-from flowtrack.graph import candidate_links, class_numbers, detection_nodes, overlapping_links
+from flowtrack.graph import (
+    candidate_links,
+    class_numbers,
+    detection_nodes,
+    nearest,
+    overlapping_links,
+)
 from flowtrack_formulations._motion.camera import Camera
-from flowtrack_formulations._motion.estimates import ESTIMATED, OF_BORDERS, OF_MOTION
+from flowtrack_formulations._motion.settings import per_axis, voxel_scale
 from flowtrack_formulations._motion.sightings import BREAK_EVEN, Sightings, sampling_step
 from flowtrack_formulations.tracklets.camera_motion import camera_of
 from flowtrack_formulations.tracklets.settings import Settings
 
 _DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
 _FAINTEST = 0.02
+_FLICKERING = 0.15
 
 
 @dataclass(frozen=True)
@@ -29,27 +36,25 @@ class Observed:
     Attributes:
         nodes: The node attributes of every stage.
         frames: All frames of the sequence.
-        axes: The attributes that make a place.
-        scale: The factors that turn them into one.
+        scale: The factors that turn their coordinates into places.
         seen: The likely detections.
         faint: The others that may still be objects.
     """
 
     nodes: dict[str, Array]
     frames: range
-    axes: tuple[str, ...]
     scale: Floats
     seen: Sightings
     faint: Sightings
 
     @classmethod
-    def of(cls, data: ft.Detections, given: Settings) -> Observed:
+    def of(cls, data: ft.Detections, given: Settings, step: int | None) -> Observed:
         assert given.frame_rate is not None
         nodes = {name: frozen(values) for name, values in detection_nodes(data).items()}
         frame, space = nodes["frame"], tuple("xyz"[: data.points.shape[1]])
         axes = space if data.boxes is None else (*space, "width", "height")
-        scale = _per_axis(given.voxel_size, "voxel_size", space, 1.0)
-        period = _per_axis(given.period, "period", space, 0.0) * scale
+        scale = voxel_scale(given.voxel_size, space)
+        period = per_axis(0 if given.period is None else given.period, "period", space) * scale
         if data.boxes is not None:
             scale, period = np.tile(scale, 2), np.append(period, [0, 0])
         view = np.column_stack([nodes[name] for name in axes]) * scale
@@ -59,7 +64,7 @@ class Observed:
         camera = Camera() if given.camera_motion is None else camera_of(given.camera_motion, data)
         if period.any() and len(camera.frame):
             raise ft.InputError("Tracklets: camera_motion cannot be combined with period")
-        step = given.step or sampling_step(frame)
+        step = step or sampling_step(frame)
         every = Sightings(
             *(np.arange(len(frame)), frame, view, probability, kind, period),
             *(step, given.frame_rate, camera),
@@ -72,35 +77,13 @@ class Observed:
         seconds = np.full(len(frame), every.seconds)
         nodes |= {"probability": probability, "seconds": seconds, "box": every.node}
         nodes |= {"doubt": (0.5 - probability) * seconds}
-        return cls(nodes, data.frames, axes, scale, seen, faint)
-
-    def given_estimates(self, given: Settings) -> dict[str, Any]:
-        values = {name: getattr(given, name) for name in ESTIMATED}
-        values = {name: value for name, value in values.items() if value is not None}
-        space = self.axes[: self.seen.n_dimensions]
-        for names, axes in ((OF_MOTION, self.axes), (OF_BORDERS, space)):
-            values |= {
-                name: _per_axis(values[name], name, axes, 0) for name in values.keys() & names
-            }
-        return values
+        return cls(nodes, data.frames, scale, seen, faint)
 
     def at_nodes(self, values: Array, elsewhere: float) -> Array:
         """Values of the likely detections, as a node attribute."""
         spread = np.full(len(self.nodes["frame"]), elsewhere, dtype=values.dtype)
         spread[self.seen.node] = values
         return spread
-
-
-def _per_axis(given: Any, name: str, axes: tuple[str, ...], default: float) -> Floats:
-    values = np.atleast_1d(np.asarray(default if given is None else given, dtype=np.float64))
-    if len(values) != len(axes) and (
-        len(values) != 1 or (name == "voxel_size" and given is not None)
-    ):
-        raise ft.InputError(
-            f"Tracklets: {name} has {len(values)} values, "
-            f"but must have one for each of {', '.join(axes)}"
-        )
-    return np.full(len(axes), values)
 
 
 def _least_probability(given: Settings) -> float:
@@ -126,3 +109,11 @@ def _duplication(frame: Ints, view: Floats, kind: Ints, chance: Floats, given: S
         beaten = (kind[one] == kind[other]) & ((lead > 0) | ((lead == 0) & (other < one)))
         np.maximum.at(repeats, one[beaten], surely[beaten])
     return repeats
+
+
+def flickers(nodes: Mapping[str, Array]) -> bool:
+    """Whether the nearest detection of the next frame is often of another class."""
+    kind, rank = class_numbers(nodes), np.unique(nodes["frame"], return_inverse=True)[1]
+    place = np.column_stack([nodes[name] for name in "xyz" if name in nodes])
+    follower = nearest(rank, place, rank + 1, place, 1)[1][:, 0]
+    return bool(((follower >= 0) & (kind[follower] != kind)).mean() > _FLICKERING)

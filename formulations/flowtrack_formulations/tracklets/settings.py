@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 import flowtrack as ft
 from flowtrack import parameter
-from flowtrack.arrays import as_finite, require
+from flowtrack.arrays import require
 from flowtrack.calibration import ScoreScale
-from flowtrack_formulations._motion.estimates import OF_BORDERS, OF_MOTION
+from flowtrack_formulations._motion.settings import PerAxis, lengths
 
 WEIGHTS = {
     "link": 1.0,
@@ -22,8 +21,6 @@ WEIGHTS = {
     "appearance": 1.0,
 }
 """The features of a link, and the weights at which it costs what its odds say."""
-
-PerAxis = float | Sequence[float] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,53 +70,9 @@ class Settings(ft.Pipeline):
         None, "the seconds for each of those, if it has side rows", minimum=0
     )
 
-    step: int | None = parameter(None, "the frames between samples (estimated)", minimum=1)
-    noise: PerAxis = parameter(None, "the deviation of a detection from its object (estimated)")
-    diffusion: PerAxis = parameter(None, "the deviation of a step's random part (estimated)")
-    speed: PerAxis = parameter(None, "the deviation of a step's persistent part (estimated)")
-    persistence: PerAxis = parameter(
-        None, "the share of that which the next step keeps (estimated)"
-    )
-    tails: float | None = parameter(
-        None, "the degrees of freedom of errors (estimated)", minimum=1, maximum=1000
-    )
-    variety: float | None = parameter(
-        None, "how much objects differ in liveliness (estimated)", minimum=0, maximum=0.9
-    )
-    coherence: float | None = parameter(
-        None,
-        "the share of its neighbours' step that an object takes (estimated)",
-        minimum=0,
-        maximum=1,
-    )
-    miss_rate: float | None = parameter(
-        None, "the share of links that skip a step (estimated)", minimum=0, maximum=0.9999
-    )
-    gap_decay: float | None = parameter(
-        None, "the power with which longer gaps get rarer (estimated)", minimum=0, maximum=20
-    )
-    clutter_rate: float | None = parameter(
-        None, "the false detections per true one (estimated)", minimum=0
-    )
-    birth_rate: float | None = parameter(
-        None, "the chance that a detection starts a track (estimated)", minimum=0, maximum=1
-    )
-    death_rate: float | None = parameter(
-        None, "the chance that it ends one (estimated)", minimum=0, maximum=1
-    )
-    border_births: PerAxis = parameter(None, "what a border adds to birth_rate (estimated)")
-    border_deaths: PerAxis = parameter(None, "what a border adds to death_rate (estimated)")
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("join_seconds", "voxel_size", "period", *OF_MOTION, *OF_BORDERS):
-            if (given := getattr(self, name)) is None:
-                continue
-            values = np.atleast_1d(as_finite(given, name))
-            if values.ndim != 1:
-                raise ft.InputError(f"{name} is {given!r}, but must be a flat list")
-            if name in ("join_seconds", "voxel_size"):
-                require(values > 0, values, name, "above 0")
-            require(values >= 0, values, name, "at least 0")
-            if name in ("persistence", *OF_BORDERS):
-                require(values <= 1, values, name, "at most 1")
+        lengths(self.period, "period")
+        for name in ("join_seconds", "voxel_size"):
+            values = lengths(getattr(self, name), name)
+            require(values > 0, values, name, "above 0")

@@ -14,11 +14,12 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Array, Bools, Floats, Ints, concatenated_ranges
 from flowtrack.geometry import box_iou, from_centres
-from flowtrack.graph import class_numbers, nearest
+from flowtrack.graph import class_numbers, has_regions, nearest
 from flowtrack_formulations._motion import rounds
 from flowtrack_formulations._motion.appearance import Appearance
 from flowtrack_formulations._motion.chains import Chains
 from flowtrack_formulations._motion.linker import Linker, Links
+from flowtrack_formulations._motion.overlap import Overlap, overlap_weight
 from flowtrack_formulations._motion.sightings import BREAK_EVEN
 from flowtrack_formulations._vectors import vectors_named
 from flowtrack_formulations.tracklets.observed import Observed
@@ -51,7 +52,7 @@ class Stages:
         return self.linker.links(Chains.singles(len(self.linker.seen)), reach)
 
     def with_cues(self, given: Settings) -> Stages:
-        """With what the sure links teach about the embeddings, and about soft classes."""
+        """With what the sure links teach about embeddings, soft classes and regions."""
         nodes, seen, vectors = self.observed.nodes, self.linker.seen, []
         if given.embeddings:
             if "embedding" in nodes and len(shape := nodes["embedding"].shape) != 2:
@@ -59,13 +60,18 @@ class Stages:
             vectors.append(vectors_named("embedding", nodes))
         if given.classes == "soft" and (kind := class_numbers(nodes)).any():
             vectors.append((kind[:, None] == np.arange(kind.max() + 1)) * 1.0)
-        if not (vectors := [v[seen.node] for v in vectors if v.shape[1]]):
+        if not (vectors := [v[seen.node] for v in vectors if v.shape[1]]) and not has_regions(
+            nodes
+        ):
             return self
         links = self._first_links
         is_sure = links.belief > rounds.SURE
         sure = Chains.singles(len(seen)).joined(links.tail[is_sure], links.head[is_sure])
-        cues = tuple(filter(None, (Appearance.learnt(v, seen, sure) for v in vectors)))
-        return replace(self, linker=replace(self.linker, cues=cues)) if cues else self
+        learnt = (Appearance.learnt(v, seen, sure) for v in vectors)
+        cues: list[Appearance | Overlap] = [cue for cue in learnt if cue is not None]
+        if weight := overlap_weight(nodes, *(seen.node[end] for end in sure.links)):
+            cues.append(Overlap(nodes, weight))
+        return replace(self, linker=replace(self.linker, cues=tuple(cues))) if cues else self
 
     def tracklets(self, min_iou: float) -> ft.Graph:
         links, seen = self._first_links, self.linker.seen
