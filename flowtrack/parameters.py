@@ -45,8 +45,13 @@ def required(help: str) -> Any:
 def document(owner: _Class) -> _Class:
     """Add each parameter and its help to the docstring, before or after `dataclass` has run."""
     own = {name: item for name, item in vars(owner).items() if isinstance(item, Field)}
+    inherited = {
+        name: item
+        for base in owner.__mro__[::-1]
+        for name, item in getattr(base, "__dataclass_fields__", {}).items()
+    }
     lines = []
-    for name, item in {**getattr(owner, "__dataclass_fields__", {}), **own}.items():
+    for name, item in (inherited | own).items():
         if "help" in item.metadata:
             default = vars(owner).get(name, item.default)
             default = item.default if name in own or ismemberdescriptor(default) else default

@@ -7,6 +7,7 @@ from flowtrack.arrays import Floats
 
 _UNSEEN_GAIN = 0.5
 _SEEN_GAIN = 4.0  # a search finds about this much by chance in the sequence that judges it
+_CLEAR_SHARE = 0.25  # of what the score lacks; near 100, a smaller gain is no chance
 _log = logging.getLogger("flowtrack")
 
 
@@ -20,16 +21,20 @@ def validated(
 
     Each half of the sequences must gain from the other half's weights. A lone one must gain more.
     """
+
+    def gains(some: range, weights: Floats, least: float) -> bool:
+        before = score(some, plain)
+        return score(some, weights) > before + min(least, _CLEAR_SHARE * (100 - before))
+
     if len(every) == 1:
         weights = fitted(every)
-        if score(every, weights) > score(every, plain) + _SEEN_GAIN:
+        if gains(every, weights, _SEEN_GAIN):
             return weights
         reason = "gain too little to be trusted on one sequence"
     else:
         halves = every[::2], every[1::2]
         if all(
-            score(unseen, fitted(seen)) > score(unseen, plain) + _UNSEEN_GAIN
-            for seen, unseen in (halves, halves[::-1])
+            gains(unseen, fitted(seen), _UNSEEN_GAIN) for seen, unseen in (halves, halves[::-1])
         ):
             return fitted(every)
         reason = "of half of the sequences are no better on the other half"

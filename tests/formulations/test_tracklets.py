@@ -179,8 +179,8 @@ def test_max_tracks_counts_finished_tracks():
 
 
 def test_errors_name_their_cause():
-    with pytest.raises(ft.InputError, match="takes boxes, not points; try MinCostFlow"):
-        Tracklets().solve(ft.Detections([0], points=[[1, 2]]))
+    with pytest.raises(ft.InputError, match="voxel_size has 3 values, but must have one for each"):
+        Tracklets(voxel_size=(1, 1, 8)).solve(ft.Detections([0], points=[[1, 2]]))
     with pytest.raises(ft.UnknownNameError, match="stage 'tracklet'"):
         (Tracklets() + OneOnTheLeft().on("tracklet")).solve(CROSSING)
     with pytest.raises(ft.NoSolutionError, match="'tracklets' ended as infeasible"):
@@ -244,14 +244,14 @@ def test_real_sequences_beat_the_online_trackers(real_data):
     assert scores["HOTA"] > 44.6 and scores["MOTA"] > 53 and scores["IDF1"] > 56.8
 
 
-def test_objects_too_fast_to_link_are_told(caplog):
+def test_fast_boxes_are_linked_without_advice(caplog):
     fast = scene(lambda t: (600 * t, 50))
     assert not Tracklets(max_tracks=0).solve(scene(rightwards, far)).tracks
     assert len(Tracklets().solve(scene(rightwards, far, frames=1)).tracks) == 2
     assert len(Tracklets(min_iou=0.1).solve(fast).tracks) == 1
-    assert "overlap too little" not in caplog.text
-    assert len(Tracklets().solve(fast).tracks["frame"]) < 3
-    assert "60 of 60 likely boxes overlap too little" in caplog.text
+    caplog.clear()
+    assert len(Tracklets().solve(fast).tracks["frame"]) == 60
+    assert "WARNING" not in caplog.text
 
 
 def test_maps_are_sent_to_their_formulations():

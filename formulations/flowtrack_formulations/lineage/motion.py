@@ -65,7 +65,7 @@ class Motion:
         varies = (every.view != every.view[:1]).any(axis=0)
         varies |= ~varies.any()
         place, scene = every.view[:, varies], replace(every, camera=seen.camera).place[:, varies]
-        points = frame[likely], scene[likely]
+        points = frame[likely], place[likely]
         steps, spacing = nearest(*points, points[0] + 1, points[1], 1)[0], _spacing(*points)
         step = max(_median(steps), spacing / 50) or _median(steps[steps > 0]) or 1.0
         drift = onward = backward = np.zeros_like(place)
