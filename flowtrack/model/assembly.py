@@ -1,12 +1,17 @@
 """Terms applied to graphs, and all that can be asked of the result but its solution."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
+from typing import Self
+
+from numpy.typing import ArrayLike
 
 from flowtrack.analysis.conflict import Conflict, find_conflict
 from flowtrack.analysis.validation import Validation, validate
-from flowtrack.errors import ModelError
+from flowtrack.arrays import Floats
+from flowtrack.errors import InputError, ModelError
 from flowtrack.graph import Graph
-from flowtrack.model.builder import Builder
+from flowtrack.model.builder import Builder, blaming
 from flowtrack.model.printing import Page, Printed, listing
 from flowtrack.model.term import Term, checked_terms, with_distinct_names
 from flowtrack.problem import LinearProgram, Solver
@@ -15,15 +20,22 @@ from flowtrack.problem import LinearProgram, Solver
 class Assembly(Printed):
     """The part of a `Model` that knows no formulation and no solution."""
 
+    _has_given_costs = False
+
     def __init__(self, graph: Graph | Mapping[str, Graph], terms: Iterable[Term]) -> None:
         graphs = graph if isinstance(graph, Mapping) else {"": graph}
         if not graphs or not all(isinstance(layer, Graph) for layer in graphs.values()):
             raise ModelError(f"a model needs a Graph, or one per layer, not {graph!r}")
         self.terms = with_distinct_names(checked_terms(terms))
-        builder = Builder(graphs)
+        self._given_graphs = graphs
+        builder = Builder(widened(graphs, self.terms))
         for term in self.terms:
             builder.add(term)
-        self.flow, self.features = builder.flow, builder.features
+        builder.price_added_edges()
+        self._take(builder)
+
+    def _take(self, builder: Builder) -> None:
+        self._builder, self.flow, self.features = builder, builder.flow, builder.features
         self.problem = builder.problem()
         self._variables, self._track_columns = builder.variables, builder.track_columns
 
@@ -31,6 +43,25 @@ class Assembly(Printed):
     def graph(self) -> Graph:
         """The graph of a model with one layer. Others are `flow.layers[name].graph`."""
         return self.flow.graph
+
+    @property
+    def costs(self) -> dict[str, Floats]:
+        """The cost of each variable, by family: "node", "edge", "entry", "exit" and terms' own."""
+        return {block.name: block.cost for block in self.problem.blocks}
+
+    def with_costs(self, costs: Mapping[str, ArrayLike]) -> Self:
+        """This model with other `costs` for some families. It is not built again."""
+        if not isinstance(costs, Mapping):
+            raise InputError('costs must map families to arrays, such as {"edge": values}')
+        changed, builder = self._copied(), self._builder.branched()
+        for family, values in costs.items():
+            builder.set_cost(family, values)
+        changed._has_given_costs = self._has_given_costs or bool(costs)
+        changed._take(builder)
+        return changed
+
+    def _copied(self) -> Self:
+        return copy(self)
 
     @property
     def program(self) -> LinearProgram:
@@ -71,3 +102,13 @@ class Assembly(Printed):
     def __repr__(self) -> str:
         names = ", ".join(term.name for term in self.terms)
         return f"<Model: {self.problem.n_columns:,} variables; {names}>"
+
+
+def widened(graphs: Mapping[str, Graph], terms: Iterable[Term]) -> dict[str, Graph]:
+    """The graphs with the edges that these terms add."""
+    wider = dict(graphs)
+    for term in terms:
+        if (layer := term.layer or (next(iter(wider)) if len(wider) == 1 else None)) in wider:
+            with blaming(term.name):
+                wider[str(layer)] = term._widened(wider[str(layer)])
+    return wider

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Floats, as_finite, combined, compact, frozen, uniform
-from flowtrack.errors import FlowtrackError, ModelError, unknown_name
+from flowtrack.errors import FlowtrackError, InputError, ModelError, unknown_name
 from flowtrack.graph import Graph
 from flowtrack.model.balance import Balance
 from flowtrack.model.bounds import as_bounds
@@ -18,8 +20,8 @@ from flowtrack.model.flow import Flow
 from flowtrack.model.logic import Logic
 from flowtrack.model.ranges import Ranges
 from flowtrack.model.row_blocks import row_block
-from flowtrack.model.term import Constraint, Cost, Term, stated_rows
-from flowtrack.problem import Columns, Layer, Problem
+from flowtrack.model.term import ADDED, Constraint, Cost, Term, stated_rows
+from flowtrack.problem import Columns, Layer, Problem, RowBlock
 from flowtrack.problem.layout import blocks_of
 
 
@@ -39,11 +41,8 @@ class Builder:
     """Collects what terms state about the flow on `graphs`."""
 
     def __init__(self, graphs: Mapping[str, Graph]) -> None:
-        self._declarations = Declarations()
-        self.flow = Flow("", None, graphs, self._declarations)
-        self.flows = self.flow.layers
-        if len(graphs) == 1:
-            [self.flow] = self.flows.values()
+        self.graphs = graphs
+        self._declare(Declarations())
         self.features: dict[str, Mapping[str, Expression]] = {}
         self.track_columns: dict[str, dict[str, Expression]] = {}
         self._layers = {
@@ -55,6 +54,36 @@ class Builder:
         self._bounds: list[tuple[str, Rows]] = []
         self._side_rows: list[tuple[str, Rows]] = []
         self._offset = 0.0
+        self._blocks: dict[tuple[bool, int], RowBlock] = {}  # bounds and side rows, by number
+        self._n_families = 0  # of variables, when those were made
+
+    def _declare(self, declarations: Declarations) -> None:
+        self._declarations = declarations
+        self.flow = Flow("", None, self.graphs, declarations)
+        self.flows = self.flow.layers
+        if len(self.graphs) == 1:
+            [self.flow] = self.flows.values()
+
+    def branched(self) -> "Builder":
+        """A builder that goes on from here, and leaves this one as it is."""
+        branch = copy(self)
+        vars(branch).update({k: copy(v) for k, v in vars(self).items() if type(v) in (dict, list)})
+        branch.track_columns = {layer: {**each} for layer, each in self.track_columns.items()}
+        branch._declare(self._declarations.branched())
+        return branch
+
+    def set_cost(self, family: str, cost: ArrayLike) -> None:
+        """Replace what the terms so far make a family of variables cost."""
+        if (variables := self._declarations.variables.get(family)) is None:
+            raise unknown_name("family of variables", family, self._declarations.variables)
+        values = as_finite(cost, f"the costs of {family}")
+        if values.shape not in ((), (variables.size,)):
+            raise InputError(
+                f"the costs of {family} have shape {values.shape}, not ({variables.size},)"
+            )
+        self._costs[variables] = (
+            values.copy() if values.ndim else uniform(float(values), variables.size)
+        )
 
     @property
     def variables(self) -> tuple[Variables, ...]:
@@ -138,13 +167,35 @@ class Builder:
         definitions.clear()
         return self._so_far()[1]
 
+    def price_added_edges(self) -> None:
+        """An edge that a term has added costs a little more than the dearest end and start."""
+        for flow in self.flows.values():
+            if ADDED in flow.graph.edges:
+                edge, *gates = (
+                    self._declarations.variables[flow._qualified(family)]
+                    for family in ("edge", "entry", "exit")
+                )
+                price = sum(self._costs.get(gate, np.zeros(0)).max(initial=0) for gate in gates)
+                added = flow.graph.edges[ADDED]
+                cost = self._costs.get(edge, uniform(0, edge.size))
+                self._costs[edge] = np.where(added > 0, price + max(price, 1) * added / 100, cost)
+
     def _so_far(self) -> tuple[Sequence[Variables], Problem]:
         variables = self.variables
-        bounds = [row_block(name, variables, rows, rescale=False) for name, rows in self._bounds]
-        side_rows = [row_block(name, variables, rows) for name, rows in self._side_rows]
+        if len(variables) != self._n_families:
+            self._blocks, self._n_families = {}, len(variables)
+
+        bounds, side_rows = self._written(self._bounds, False), self._written(self._side_rows, True)
         blocks = list(map(self._columns, self.variables))
         layers = list(self._layers.values())
         return variables, Problem(blocks, layers, bounds, side_rows, self._offset)
+
+    def _written(self, stated: list[tuple[str, Rows]], are_side_rows: bool) -> list[RowBlock]:
+        """A branch shares its origin's blocks, with their matrices, until it has more columns."""
+        for number, (name, rows) in enumerate(stated):
+            if (key := (are_side_rows, number)) not in self._blocks:
+                self._blocks[key] = row_block(name, self.variables, rows, rescale=are_side_rows)
+        return [self._blocks[are_side_rows, number] for number in range(len(stated))]
 
     def _columns(self, variables: Variables) -> Columns:
         lower, upper = map(frozen, self._limits_of(variables))

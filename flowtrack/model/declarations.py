@@ -46,6 +46,12 @@ class Declarations:
         self.definitions: list[tuple[str, Definition]] = []
         self.derived: dict[Hashable, Expression] = {}
 
+    def branched(self) -> "Declarations":
+        """A copy, between two terms."""
+        branch = Declarations()
+        branch.variables, branch.derived = {**self.variables}, {**self.derived}
+        return branch
+
     @property
     def reading(self) -> str:
         """The name of the term that is being read."""

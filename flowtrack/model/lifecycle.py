@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from time import perf_counter
@@ -17,21 +18,26 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from flowtrack.data import Tracks
-from flowtrack.errors import InputError, Interrupted
+from flowtrack.errors import InputError, Interrupted, ModelError, UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
-from flowtrack.model.assembly import Assembly
+from flowtrack.model.assembly import Assembly, widened
+from flowtrack.model.builder import Builder
+from flowtrack.model.carrying import carried_over
 from flowtrack.model.findings import Finding, common_findings
 from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
 from flowtrack.model.repair import rounded
 from flowtrack.model.statement import Statement
 from flowtrack.model.task import Task
-from flowtrack.model.term import Term
+from flowtrack.model.term import Term, checked_terms, with_distinct_names
+from flowtrack.model.terms import Forbid
 from flowtrack.model.values import Values
 from flowtrack.parameters import check_names
 from flowtrack.problem import (
     FlowNetwork,
+    Layer,
+    Problem,
     Result,
     RowBlock,
     SolveOptions,
@@ -42,8 +48,10 @@ from flowtrack.problem import (
     solve,
 )
 from flowtrack.problem.problem import OnDemand
+from flowtrack.problem.rounds import with_rows
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _log = logging.getLogger("flowtrack")
@@ -107,7 +115,9 @@ class Formulation(Statement):
     def build(self, data: Source) -> Model:
         """The model for `data`, or for anything that `flowtrack.read` takes."""
         started = perf_counter()
-        model = self.prepare(self.read(data)).build()
+        read_data = self.read(data)
+        model = self.prepare(read_data).build()
+        model._data = read_data
         model.build_seconds = perf_counter() - started
         return model
 
@@ -120,6 +130,21 @@ class Formulation(Statement):
     def findings(self, solution: Solution) -> list[Finding]:
         """The reasons to doubt a solution of this formulation, each with a remedy."""
         return common_findings(solution, self)
+
+    def margins(self, solution: Solution, links: pd.DataFrame) -> pd.DataFrame:
+        """The table of `Solution.margins`, given that of the solution's own model.
+
+        By default the links of other stages join it.
+        """
+        stages = solution.stages
+        if len(stages) == 1:
+            return links
+        from flowtrack.model.doubt.margins import across_stages
+
+        main = next(name for name, stage in stages.items() if stage is solution)
+        tables = {n: links if n == main else stage.margins() for n, stage in stages.items()}
+        graphs = {name: stage.model.problem.layers[0].graph for name, stage in stages.items()}
+        return across_stages(tables, graphs, main)
 
     def network_form(self, prepared: Prepared) -> Prepared | None:
         """What a solver of networks is given in place of a model that is none, if anything."""
@@ -207,6 +232,8 @@ class Model(Assembly):
         build_seconds: The time that building took.
     """
 
+    _data: Data | None = None
+
     def __init__(
         self,
         graph: Graph | Mapping[str, Graph],
@@ -217,12 +244,53 @@ class Model(Assembly):
     ) -> None:
         started = perf_counter()
         super().__init__(graph, terms)
-        if lazy := [term for term in self.terms if isinstance(term, LazyConstraint)]:
-            asked = [OnDemand(term.name, partial(self._broken_rows, term)) for term in lazy]
-            self.problem = self.problem.replace(on_demand=asked)
         self.prepared = _prepared if formulation is None else Prepared(formulation, graph)
         self.formulation = None if self.prepared is None else self.prepared.formulation
         self.build_seconds = perf_counter() - started
+
+    def _take(self, builder: Builder) -> None:
+        super()._take(builder)
+        if lazy := [term for term in self.terms if isinstance(term, LazyConstraint)]:
+            asked = [OnDemand(term.name, partial(self._broken_rows, term)) for term in lazy]
+            self.problem = self.problem.replace(on_demand=asked)
+
+    def _copied(self) -> Self:
+        model = super()._copied()
+        vars(model).pop("_network_form", None)
+        return model
+
+    def __add__(self, terms: Term | Iterable[Term]) -> Model:
+        """This model with further terms. Only they are read, unless they change the others.
+
+        A term for another stage of a pipeline has the stages solved again.
+        """
+        started, added, prepared = perf_counter(), checked_terms(terms), self.prepared
+        every = with_distinct_names((*self.terms, *added))
+        if prepared is not None:
+            prepared = replace(prepared, formulation=prepared.formulation + added)
+            every = prepared.formulation.all_terms()
+        graphs, new = self._builder.graphs, every[len(self.terms) :]
+        restages = bool(prepared and prepared.stages) and (
+            len(new) != len(added) or any(term._in_other_stages() for term in new)
+        )
+        keeps_own = [t.name for t in every[: len(self.terms)]] == [t.name for t in self.terms]
+        if not restages and keeps_own and widened(graphs, new) == graphs:
+            model, builder = self._copied(), self._builder.branched()
+            for term in new:
+                builder.add(term)
+            model.terms, model.prepared = every, prepared
+            model.formulation = None if prepared is None else prepared.formulation
+            model._take(builder)
+        elif self._has_given_costs:
+            raise ModelError("these terms change the graph; add them before the costs are given")
+        elif restages and prepared is not None:
+            if self._data is None:
+                raise ModelError("a term for an earlier stage needs a model from Formulation.build")
+            model = prepared.formulation.prepare(self._data).build()
+        else:
+            model = Model(self._given_graphs, every, _prepared=prepared)
+        model._data, model.build_seconds = self._data, perf_counter() - started
+        return model
 
     def _broken_rows(self, term: LazyConstraint, x: SparseVector) -> list[RowBlock]:
         result = Result(Status.FEASIBLE, x, objective=self.problem.objective(x))
@@ -231,15 +299,18 @@ class Model(Assembly):
     def solve(self, solver: str | Solver = "auto", **options: Unpack[SolveOptions]) -> Solution:
         """Solve, and verify the answer.
 
-        The options are `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP)
-        and `native` (a mapping in the backend's own words). Ctrl-C raises `Interrupted`, with
-        the best solution so far, if `auto` has found one.
+        The options are `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP),
+        `start` (a solution to start from) and `native` (a mapping in the backend's own words).
+        Ctrl-C raises `Interrupted`, with the best solution so far, if `auto` has found one.
         """
         model = self.for_solver(solver)
+        return model._solved(model.problem, solver, options)
+
+    def _solved(self, problem: Problem, solver: str | Solver, options: SolveOptions) -> Solution:
         try:
-            return Solution(model, solve(model.problem, solver, **options))
+            return Solution(self, solve(problem, solver, **options))
         except Interrupted as stop:
-            raise Interrupted(Solution(model, stop.best)) from None
+            raise Interrupted(Solution(self, stop.best)) from None
 
     def for_solver(self, solver: str | Solver) -> Model:
         """This model; or its formulation's `network_form`, for a solver that needs a network."""
@@ -307,6 +378,106 @@ class Solution(Values):
         """For a Pipeline, each stage's solution by name, in order. Each has its `model`."""
         stages = getattr(self.model.formulation, "stages", None)
         return {"tracks": self} if stages is None else dict(stages(self))
+
+    def resolve(
+        self,
+        *terms: Term | Iterable[Term],
+        costs: Mapping[str, ArrayLike] | None = None,
+        solver: str | Solver = "auto",
+        **options: Unpack[SolveOptions],
+    ) -> Solution:
+        """The solution of this model with further terms, found from this one, which stays as it is.
+
+        Args:
+            terms: As for `Model.__add__`.
+            costs: New arrays for some families of `Model.costs`. The `terms` add theirs to these.
+            solver: It gets this solution as its `start`, if it takes one, and the `options`.
+        """
+        model = self.model if costs is None else self.model.with_costs(costs)
+        if added := [term for given in terms for term in checked_terms(given)]:
+            model += added
+        model, backend = model.for_solver(solver), get_solver(solver)
+        start, rows = carried_over(self.model.problem, self.result, model.problem)
+        if start is not None and "start" in backend.honours:
+            options.setdefault("start", start)
+        if (solver, self.solver, model.problem.obstacle) == ("auto", "ksp", None):
+            # `auto` would choose `ksp` again, and verify its answer a second time.
+            with suppress(UnsupportedModelError):
+                found = model._solved(model.problem, "ksp", options)
+                if found.status is not Status.FEASIBLE:
+                    return found
+        found = model._solved(with_rows(model.problem, rows), backend, options)
+        if rows:
+            progress = found.result.progress
+            progress = progress._replace(rows=(*rows, *progress.rows))
+            found = Solution(model, replace(found.result, progress=progress))
+        return found
+
+    def margins(
+        self, exact: ArrayLike | bool = False, *, time_limit: float | None = 60.0
+    ) -> pd.DataFrame:
+        """A row for each used link, the least sure first, with what would take its place.
+
+        `margin` is the rise of the optimum if the link is forbidden. It is exact for a network,
+        and otherwise a proved lower bound, as the column `exact` says. docs/proofreading.md lists
+        the columns.
+
+        Args:
+            exact: Edges whose margins are made exact, by a solve for each; or True for all.
+            time_limit: The seconds for each of those solves, and for the LP of the lower bounds.
+        """
+        from flowtrack.model.doubt.margins import least_sure_first, margin_table
+
+        _ = self.paths  # raises unless the solution is whole
+        formulation, origin = self.model.formulation, self._open_to_change()
+
+        def without(layer: Layer, edge: int) -> Result:
+            forbid = Forbid(edges=[edge])
+            forbid = forbid.on(layer.name) if layer.name else forbid
+            return origin.resolve(forbid, time_limit=time_limit).result
+
+        result = replace(self.result, x=self.x)
+        table = margin_table(origin.model.problem, result, without, exact, time_limit)
+        return least_sure_first(table if formulation is None else formulation.margins(self, table))
+
+    def tracks_with_margins(self, cut_below: float | None = None) -> Tracks:
+        """The `tracks` with a column `margin`: that of the link which leads to each row.
+
+        With `cut_below`, a track ends before each link whose margin is lower.
+        """
+        from flowtrack.model.doubt.cutting import with_margins
+
+        return with_margins(self.tracks, self.paths, self.margins(), cut_below)
+
+    def alternatives(
+        self,
+        k: int,
+        *,
+        frames: range | None = None,
+        solver: str | Solver = "auto",
+        **options: Unpack[SolveOptions],
+    ) -> list[Solution]:
+        """The `k` best solutions with distinct flows, the best first; fewer, if no more exist.
+
+        Args:
+            k: How many.
+            frames: Only nodes in these frames, and links between them, may differ from this
+                solution.
+            solver: With the `options`, it serves for each of about `k` solves.
+        """
+        from flowtrack.model.doubt.alternatives import best_solutions
+
+        _ = self.paths  # raises unless the solution is whole
+        model, result = self._open_to_change().model, replace(self.result, x=self.x)
+        found = best_solutions(model.problem, result, k, frames, get_solver(solver), options)
+        return [Solution(model, each, _rejoin=False) for each in found]
+
+    def _open_to_change(self) -> Solution:
+        """In a model without the shortcuts that a formulation takes while no term is added."""
+        stated = self.model.formulation
+        if stated is None or len((stated + Forbid()).all_terms()) > len(self.model.terms):
+            return self
+        return Solution(self.model + Forbid(), self.result)
 
     def rounded_tracks(self) -> Tracks:
         """The tracks of the nearest whole-numbered flow. A row that they break is logged."""

@@ -35,7 +35,9 @@ class Pipeline(Formulation):
         for name in (stage, *(term.layer or main for term in terms)):
             if name not in self.stage_names:
                 raise unknown_name("stage", name, self.stage_names)
-        return tuple(term._copy(layer=None) for term in terms if (term.layer or main) == stage)
+        own = [term for term in terms if (term.layer or main) == stage]
+        asked = (term._in_other_stages() for term in terms if (term.layer or main) == main != stage)
+        return tuple(term._copy(layer=None) for term in (*own, *filter(None, asked)))
 
     def staged(self, data: Data) -> Prepared:
         """The main stage's graph, with the solutions of the stages that lead to it."""

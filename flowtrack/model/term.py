@@ -10,9 +10,13 @@ from dataclasses import is_dataclass
 from typing import Any, ClassVar, Self
 
 from flowtrack.errors import ModelError
+from flowtrack.graph import Graph
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.parameters import check_names, check_values, document
+
+ADDED = "added"
+"""An edge attribute: above 0 for the edges that a term has added, whose prices it orders."""
 
 
 class Term:
@@ -54,6 +58,14 @@ class Term:
     def track_columns(self, flow: Flow) -> Mapping[str, Expression]:
         """Further columns for the tracks, each as an expression with one entry per node."""
         return {}
+
+    def _widened(self, graph: Graph) -> Graph:
+        """`graph`, with any further edges that the term needs after its own."""
+        return graph
+
+    def _in_other_stages(self) -> Term | None:
+        """What a term of a pipeline's main stage asks of the other stages, if anything."""
+        return None
 
     def __add__(self, other: Term | Iterable[Term]) -> Terms:
         return Terms([self]) + other

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from flowtrack.model.coefficients import evaluated
 from flowtrack.model.expression import Expression
 from flowtrack.model.paths import paths
 from flowtrack.model.repair import rejoined
-from flowtrack.problem import Result, SparseVector, Status
-from flowtrack.problem.duals import by_name
+from flowtrack.problem import Block, Result, SparseVector, Status
+from flowtrack.problem.duals import by_block, by_name, labelled
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Values:
@@ -95,17 +99,25 @@ class Values:
     @property
     def duals(self) -> dict[str, Floats]:
         """For each constraint, how the optimum changes per unit of each row's bound."""
-        return self._sensitivities[0]
+        return by_name(self._sensitivities[0])
 
     @property
     def reduced_costs(self) -> dict[str, Floats]:
         """For each family of variables: cost − matrixᵀ · duals, over the rows of all terms."""
-        return self._sensitivities[1]
+        return by_name(self._sensitivities[1])
+
+    def dual_table(self, term: str | None = None) -> pd.DataFrame:
+        """The `duals` of one term or of all: `term`, the labels of each row, and `dual`."""
+        return labelled(self._sensitivities[0], term, "term", "dual")
+
+    def reduced_cost_table(self, family: str | None = None) -> pd.DataFrame:
+        """The `reduced_costs` of one family or of all: `family`, labels, and `reduced_cost`."""
+        return labelled(self._sensitivities[1], family, "family", "reduced_cost")
 
     @cached_property
-    def _sensitivities(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    def _sensitivities(self) -> tuple[dict[Block, Floats], dict[Block, Floats]]:
         if self.result.duals is None:
             raise NoSolutionError(
                 f"{self.solver} gave no duals; they come from an LP solver, with relax=True"
             )
-        return by_name(self.model.problem, self.result.duals)
+        return by_block(self.model.problem, self.result.duals)

@@ -1,9 +1,19 @@
 """Duals, from a solver's rows to the terms that stated them."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from flowtrack.arrays import Floats
+from flowtrack.errors import unknown_name
+from flowtrack.problem.names import Block
 from flowtrack.problem.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def from_network_duals(problem: Problem, duals: Floats) -> Floats | None:
@@ -26,8 +36,8 @@ def from_network_duals(problem: Problem, duals: Floats) -> Floats | None:
     return np.concatenate([potentials, counts])
 
 
-def by_name(problem: Problem, duals: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The duals of each term and the reduced costs of each family of variables.
+def by_block(problem: Problem, duals: Floats) -> tuple[dict[Block, Floats], dict[Block, Floats]]:
+    """The duals of each block of rows, and the reduced costs of each family of variables.
 
     A term that became a bound takes over the reduced cost of each variable that it holds there.
     """
@@ -53,8 +63,35 @@ def by_name(problem: Problem, duals: Floats) -> tuple[dict[str, Floats], dict[st
         parts[rows][row[holding]] = dual[holding]
         reduced[column[holding]] = 0
     parts = {rows: values * getattr(rows, "scale", 1.0) for rows, values in parts.items()}
-    named = {
-        name: np.concatenate([values for rows, values in parts.items() if rows.name == name])
-        for name in dict.fromkeys(rows.name for rows in parts)
+    return parts, {block: reduced[span] for block, span in program.columns.spans()}
+
+
+def by_name(parts: Mapping[Block, Floats]) -> dict[str, Floats]:
+    """The values of all blocks of each name."""
+    return {
+        name: np.concatenate([values for block, values in parts.items() if block.name == name])
+        for name in dict.fromkeys(block.name for block in parts)
     }
-    return named, program.columns.split(reduced)
+
+
+def labelled(
+    parts: Mapping[Block, Floats], name: str | None, kind: str, value: str
+) -> pd.DataFrame:
+    """A row for each value of the blocks of that name, or of all, with the block's labels."""
+    import pandas as pd
+
+    names = dict.fromkeys(block.name for block in parts)
+    if name is not None and name not in names:
+        raise unknown_name(kind, name, names)
+    tables = []
+    for block, values in parts.items():
+        if name in (None, block.name) and block.size:
+            labels = {  # whole numbers stay whole beside the blanks of other blocks
+                label + "_label" * (label in (kind, value)): (
+                    pd.array(entries, "Int64") if entries.dtype.kind == "i" else entries
+                )
+                for label, entries in block.labels(np.arange(block.size)).items()
+            }
+            tables.append(pd.DataFrame({kind: block.name, **labels, value: values}))
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[kind, value])
+    return table[[kind, *(label for label in table if label not in (kind, value)), value]]

@@ -5,6 +5,7 @@ Their equations write m for a node, f for an edge, s for an entry and e for an e
 
 from flowtrack.model.terms.costs import EdgeCost, EntryCost, ExitCost, LogOdds, NodeCost
 from flowtrack.model.terms.counts import ObjectsPerFrame, ZoneCapacity
+from flowtrack.model.terms.edits import Edits
 from flowtrack.model.terms.exclusion import MutualExclusion, NoSwap, SpatialExclusion
 from flowtrack.model.terms.groups import IdentityGroups
 from flowtrack.model.terms.identity import DifferentTracks, LiftedCost, SameTrack
@@ -21,6 +22,7 @@ __all__ = [
     "DifferentTracks",
     "EdgeCost",
     "EdgePairCost",
+    "Edits",
     "EntryCost",
     "ExitCost",
     "Forbid",

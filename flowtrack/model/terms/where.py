@@ -64,19 +64,19 @@ def require_whole(graph: Graph, kind: str) -> None:
 
 def _chosen(graph: Graph, where: Any, attribute: Callable[[str], Array], kind: str) -> Ints:
     table, size = (graph.nodes, graph.n_nodes) if kind == "nodes" else (graph.edges, graph.n_edges)
-    chosen = np.zeros(size, dtype=bool)
+    found = [np.arange(0)]
     for part in alternatives(where):
         if isinstance(part, Mapping):
             holds = np.ones(size, dtype=bool)
             for name, wanted in part.items():
                 holds &= matches(attribute(name), wanted, name)
-            chosen |= holds
+            found.append(np.flatnonzero(holds))
         else:
             listed = _flat(part(table) if callable(part) else part, kind)
             if listed.size and not callable(part):
                 require_whole(graph, kind)
-            chosen[selection(listed, size, kind)] = True
-    return np.flatnonzero(chosen)
+            found.append(selection(listed, size, kind))
+    return found[-1] if len(found) <= 2 else np.unique(np.concatenate(found))
 
 
 def _flat(listed: Any, kind: str) -> Array:

@@ -28,7 +28,8 @@ class Budget:
     """A failure of the inner solver counts as no answer, and is kept among the `failures`."""
 
     def __init__(self, solver: str | ft.Solver, options: ft.Options) -> None:
-        self.solver, self.options = solver, options
+        self.solver, self.options = solver, replace(options, start=None)
+        self.start = options.start  # over the columns of the whole problem, not those of a step
         self.deadline = Deadline(options.time_limit)
         self.failures: list[ft.SolverError] = []
         self._tuning: dict[str, object] = {"presolve_rule_off": _PROBING}

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Bools, Floats, Ints, compact
-from flowtrack.problem import out_of_bounds
+from flowtrack.problem import Progress, out_of_bounds
 
 _NO_GAIN = 1e-7  # a reduced cost that an LP solver counts as 0
 
@@ -28,6 +28,10 @@ class Relaxed:
     x: ft.SparseVector
     networks: list[ft.FlowNetwork]
     results: list[ft.Result]
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(tuple(np.asarray(result.duals) for result in self.results), self.prices)
 
 
 class Lagrangian:
@@ -103,8 +107,14 @@ class Lagrangian:
         """Each price times the bound that it is for."""
         return prices * np.where(prices > 0, self.lower, np.where(prices < 0, self.upper, 0))
 
-    def relaxed(self, prices: Floats, time_limit: float | None) -> Relaxed | ft.Status:
-        """The optimum at these prices, or the status of a network without a proved one."""
+    def relaxed(
+        self, prices: Floats, time_limit: float | None, near: ft.SparseVector | None = None
+    ) -> Relaxed | ft.Status:
+        """The optimum at these prices, or the status of a network without a proved one.
+
+        The networks start from the flow `near`, and from its potentials.
+        """
+        potentials = iter(Progress.of(near).potentials)
         most, least = (
             np.where(np.isinf(b), 0, sign * np.inf)
             for b, sign in ((self.lower, 1), (self.upper, -1))
@@ -123,7 +133,10 @@ class Lagrangian:
                 _less(block.cost, part) for block, part in zip(network.blocks, parts, strict=True)
             )
             networks.append(network.with_costs(*costs))
-            result = ft.solve(networks[-1], "ksp", time_limit=time_limit)
+            known = None
+            if near is not None and (duals := next(potentials, None)) is not None:
+                known = Progress((duals,)).at(near.part(start, start + network.n_columns))
+            result = ft.solve(networks[-1], "ksp", time_limit=time_limit, start=known)
             if result.status is not ft.Status.OPTIMAL or result.x is None or result.bound is None:
                 return result.status
             flow = ft.SparseVector.of(result.x)
@@ -151,7 +164,7 @@ class Lagrangian:
         return np.where(idle, np.clip(0, lower, upper), best)
 
 
-def gathered(problem: ft.Problem, field: str, columns: Ints) -> Array:
+def gathered(problem: ft.Problem | ft.FlowNetwork, field: str, columns: Ints) -> Array:
     starts = problem.columns.starts
     parts = np.split(columns, columns.searchsorted(starts[1:-1]))
     return np.concatenate(

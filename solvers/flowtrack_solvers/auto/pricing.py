@@ -26,13 +26,16 @@ _CROWDED = 0.1  # if tracks use this share of the nodes, nearly everything is ne
 
 
 def best_prices(
-    model: Lagrangian, free: Relaxed, budget: Budget, record: Record
+    model: Lagrangian, free: Relaxed, budget: Budget, record: Record, known: Relaxed | None = None
 ) -> tuple[Relaxed, Ints]:
-    """The relaxation with the highest bound found, and all columns that were tried."""
+    """The relaxation with the highest bound found, and all columns that were tried.
+
+    `known` is the relaxation at the prices of an earlier solve.
+    """
     reserve = budget.reserve(_TIME_SHARE)
     tried, stated = (np.zeros(size, dtype=bool) for size in model.matrix.shape[::-1])
     master, width, ceiling = Master(model), _first_width(model, free), _highest_cost(model.problem)
-    best, likely = _head_start(model, free, _GUESS_ERROR * width, budget)
+    best, likely = _head_start(model, free, _GUESS_ERROR * width, budget, known)
     record.prove(best.bound)
     stated[best.prices != 0] = True
     stated[model.most_broken(best.x)] = True
@@ -73,9 +76,13 @@ def best_prices(
 
 
 def _head_start(
-    model: Lagrangian, free: Relaxed, allowance: float, budget: Budget
+    model: Lagrangian, free: Relaxed, allowance: float, budget: Budget, known: Relaxed | None
 ) -> tuple[Relaxed, Ints]:
-    """The relaxation at annealed prices and the columns within that regret; else `free`."""
+    """The relaxation at known or annealed prices, and the columns near it; else `free`."""
+    if known is not None and known.bound > free.bound:
+        likely = Regrets(model, known).columns(allowance / 4)
+        if not _dwarfs(likely, np.flatnonzero(known.prices), 50):
+            return known, likely
     if (prices := annealed_prices(model, free)) is not None:
         trial = model.relaxed(prices, budget.limit())
         if isinstance(trial, Relaxed) and trial.bound > free.bound:

@@ -5,7 +5,7 @@ import math
 from time import monotonic
 
 import flowtrack as ft
-from flowtrack.problem import out_of_bounds
+from flowtrack.problem import Progress, out_of_bounds
 from flowtrack_solvers.auto.budget import Budget
 
 _log = logging.getLogger("flowtrack")
@@ -18,6 +18,7 @@ class Record:
         self._problem, self._budget = problem, budget
         self.x: ft.SparseVector | None = None
         self.objective, self.bound = math.inf, -math.inf
+        self.progress = Progress()
         self._reported = monotonic()
 
     @property
@@ -67,7 +68,9 @@ class Record:
             status = ft.Status.LIMIT_WITHOUT_SOLUTION
         else:
             status = ft.Status.LIMIT_WITH_SOLUTION
-        return ft.Result(status, self.x, bound=min(self.bound, self.objective))
+        return ft.Result(
+            status, self.x, bound=min(self.bound, self.objective), progress=self.progress
+        )
 
     def _report(self) -> None:
         if monotonic() - self._reported < _SECONDS_BETWEEN_REPORTS:

@@ -1,14 +1,20 @@
 """The `auto` solver."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import flowtrack as ft
+from flowtrack.problem import Progress
 from flowtrack_solvers.auto.budget import AnyProblem, Budget
 from flowtrack_solvers.auto.memory import has_memory
 from flowtrack_solvers.auto.record import Record
 
+if TYPE_CHECKING:
+    from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
+
+_NEARBY = "the prices of the start still hold, except near the change"
 _NO_SPLIT = "the model does not split into networks and side rows"
 
 
@@ -16,7 +22,7 @@ class Auto:
     """Uses the structure of the model, and says how. `auto:SOLVER` names the MIP solver inside."""
 
     takes = (ft.Problem, ft.FlowNetwork, ft.LinearProgram)
-    honours = ("time_limit", "gap", "threads", "verbose", "native")
+    honours = ("time_limit", "gap", "threads", "verbose", "native", "start")
 
     def __init__(self, backend: str | None = None) -> None:
         self.name = f"auto:{backend}" if backend else "auto"
@@ -29,7 +35,7 @@ class Auto:
     def solve(self, problem: AnyProblem, options: ft.Options) -> ft.Result:
         budget = Budget(self._inner, options)
         try:
-            result = ft.solve(problem, "ksp", time_limit=options.time_limit)
+            result = ft.solve(problem, "ksp", time_limit=options.time_limit, start=options.start)
         except ft.UnsupportedModelError:
             pass
         else:
@@ -51,10 +57,12 @@ class Auto:
 
 
 def _searched(problem: ft.Problem, budget: Budget) -> ft.Result:
-    record, inner = Record(problem, budget), ft.get_solver(budget.solver).name
-    solver = f"ksp+{inner}" if problem.networks else inner
+    record = Record(problem, budget)
+    solver = _joint_name(budget) if problem.networks else ft.get_solver(budget.solver).name
     reason = f"the model is a network with {problem.obstacle}"
     try:
+        if budget.start is not None:
+            record.offer(budget.start)
         if has_memory(problem):
             from flowtrack_solvers.auto.spans.search import search
 
@@ -88,6 +96,9 @@ def _priced(problem: ft.Problem, budget: Budget, record: Record) -> ft.Result | 
     model = Lagrangian(problem)
     if not model.networks or not np.isfinite(model.loose_at_rest()).all():
         return False
+    known = _resumed(model, budget, record)
+    if record.is_closed:
+        return _explained(replace(record.result(), solver=_joint_name(budget)), _NEARBY)
     free = model.relaxed(np.zeros(len(model.lower)), budget.limit())
     if free is ft.Status.INFEASIBLE:
         return _explained(ft.Result(free, solver="ksp"), "the network alone has no solution")
@@ -96,6 +107,7 @@ def _priced(problem: ft.Problem, budget: Budget, record: Record) -> ft.Result | 
     if isinstance(free, Relaxed):
         record.prove(free.bound)
         record.offer(free.x)
+        record.progress = free.progress
     if record.is_closed:
         result = replace(record.result(), solver="ksp")
         return _explained(result, "the optimum of the network alone keeps all side rows")
@@ -103,10 +115,37 @@ def _priced(problem: ft.Problem, budget: Budget, record: Record) -> ft.Result | 
     if isinstance(free, Relaxed):  # or else the time is up
         if budget.limit() is not None:
             best_among(model, model.in_networks(free.x.index), budget.within(0.25), record)
-        best, tried = best_prices(model, free, budget, record)
+        best, tried = best_prices(model, free, budget, record, known)
+        record.progress = best.progress
         if not record.is_closed:
             close_gap(model, best, tried, budget, record)
     return True
+
+
+def _resumed(model: "Lagrangian", budget: Budget, record: Record) -> "Relaxed | None":
+    """The relaxation at the prices of the start, if it has any. It may close the `record`."""
+    from flowtrack_solvers.auto.lagrangian import Relaxed
+    from flowtrack_solvers.auto.nearby import settle_nearby
+
+    start, progress = budget.start, Progress.of(budget.start)
+    if start is None or not progress.potentials:
+        return None
+    prices, old = np.zeros(len(model.lower)), progress.prices
+    if old is not None and len(old) <= len(prices):
+        prices[: len(old)] = old
+    relaxed = model.relaxed(prices, budget.limit(), start)
+    if not isinstance(relaxed, Relaxed):
+        return None
+    record.progress = relaxed.progress
+    record.prove(relaxed.bound)
+    record.offer(relaxed.x)
+    if not record.is_closed:
+        settle_nearby(model, relaxed, start, budget, record)
+    return relaxed
+
+
+def _joint_name(budget: Budget) -> str:
+    return f"ksp+{ft.get_solver(budget.solver).name}"
 
 
 def _nothing(problem: ft.Problem) -> ft.SparseVector:

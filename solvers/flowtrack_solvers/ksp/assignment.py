@@ -9,7 +9,7 @@ import numpy as np
 from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Adjacency
 from flowtrack.jit import running_time
-from flowtrack.problem import FlowNetwork
+from flowtrack.problem import FlowNetwork, SparseVector
 from flowtrack_solvers.ksp import search, start
 from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, InfeasibleError, Nodes, Side
 
@@ -18,6 +18,7 @@ from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, InfeasibleError, N
 _BUDGETS = (16, 128, 1024, 8192, 65_536)
 _NEARBY = 1 / 32  # of the graph; a search that gets further is cheaper finished than given up
 _SPARSE = 16  # edges per node in use, up to which a look at all of them is the quickest
+_CHANGED = 1 / 8  # of the nodes in use; if more lose their arcs, a new start is quicker
 _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
 
 
@@ -42,6 +43,28 @@ class Assignment:
             floor = float(self.costs.edge[0] - self.columns.dual.max(initial=0.0))
         for first, stop in self._batches(last_first=False):
             start.leave_background_unused(*self._facing(forward=True), floor, first, stop)
+        self._assign_the_rest()
+
+    def resume(self, x: SparseVector, duals: Floats) -> bool:
+        """`complete`, from another flow and its duals. False if too little of them still holds."""
+        graph, (nodes, edges, *_) = self.network.graph, self.network.split(x)
+        before = np.arange(graph.n_nodes, dtype=np.int32)
+        before[nodes.index] = OUTSIDE
+        tail, head = graph.endpoints(edges.index)
+        before[tail] = head
+        columns = self.columns
+        free = columns.mate == FREE
+        np.minimum(duals[: graph.n_nodes], columns.outside_cost, out=columns.dual, where=free)
+        lost = sum(
+            start.keep_tight(*self._facing(forward=True), before, first, stop)
+            for first, stop in self._batches(last_first=False)
+        )
+        if lost > _CHANGED * len(nodes.index) + _BUDGETS[0]:
+            return False
+        self._assign_the_rest()
+        return True
+
+    def _assign_the_rest(self) -> None:
         self._assign(forward=True)
         if start.take_tight_entries(self.columns):
             self._assign(forward=False)

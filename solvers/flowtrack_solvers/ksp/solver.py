@@ -5,7 +5,7 @@ import math
 from flowtrack import UnsupportedModelError
 from flowtrack.arrays import Floats, compact
 from flowtrack.limits import require_memory
-from flowtrack.problem import FlowNetwork, Options, Result, SparseVector, Status
+from flowtrack.problem import FlowNetwork, Options, Progress, Result, SparseVector, Status
 from flowtrack_solvers.ksp.ceiling import pays_in_full, under_rising_ceilings
 from flowtrack_solvers.ksp.sides import InfeasibleError
 
@@ -16,12 +16,13 @@ class Ksp:
     """Exact node-disjoint paths of least cost, by shortest augmenting paths in compiled kernels.
 
     Costs may have any sign, and nodes and arcs may be pinned or forbidden. Among equal optima
-    it takes the fewest tracks. Its duals let the core prove the optimum.
+    it takes the fewest tracks. Its duals let the core prove the optimum. From a start with
+    potentials, it searches only where those no longer prove the flow optimal.
     """
 
     name = "ksp"
     takes = (FlowNetwork,)
-    honours = ("time_limit", "gap", "threads")  # it is exact on one thread, which meets any limit
+    honours = ("time_limit", "gap", "threads", "start")  # exact on one thread, it meets any limit
 
     def solve(self, problem: FlowNetwork, options: Options) -> Result:
         _require_unit_nodes(problem)
@@ -33,7 +34,7 @@ class Ksp:
         deadline = math.inf if options.time_limit is None else running_time() + options.time_limit
 
         def optimum(network: FlowNetwork) -> tuple[SparseVector, Floats]:
-            assignment = optimal_assignment(network, deadline)
+            assignment = optimal_assignment(network, deadline, options.start)
             return network.unit_flow(*assignment.flow()), assignment.duals()
 
         try:
@@ -48,7 +49,7 @@ class Ksp:
             return Result(Status.INFEASIBLE, notes=(note,))
         except TimeoutError:
             return Result(Status.LIMIT_WITHOUT_SOLUTION)
-        return Result(Status.OPTIMAL, x, duals=duals)
+        return Result(Status.OPTIMAL, x, duals=duals, progress=Progress((duals,)))
 
 
 def _require_unit_nodes(network: FlowNetwork) -> None:

@@ -7,6 +7,8 @@ from flowtrack.graph import Adjacency
 from flowtrack.jit import in_place_kernel, kernel
 from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, Nodes, Side
 
+_ROUNDING = 2.0**-40
+
 
 @in_place_kernel
 def _span(links: Adjacency, row: int) -> tuple[range, int, int]:
@@ -90,6 +92,35 @@ def take_cheapest(
             waiting[n_waiting] = row
             n_waiting += 1
     return n_waiting
+
+
+@in_place_kernel
+def keep_tight(
+    links: Adjacency, costs: Costs, rows: Side, columns: Side, before: Nodes, first: int, stop: int
+) -> int:
+    """Give each free row the mate that it had `before`, if no arc is cheaper. Count the rest."""
+    n_lost = 0
+    for row in range(first, stop):
+        if rows.mate[row] != FREE:
+            continue
+        mate, own = before[row], -costs.node[row] - columns.dual[row]
+        least = min(own, rows.outside_cost[row])
+        kept = own if mate == row else rows.outside_cost[row] if mate == OUTSIDE else np.inf
+        positions, first_node, first_edge = _span(links, row)
+        for k in positions:
+            column = first_node + links.neighbour[k]
+            cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
+            cost -= columns.dual[np.uint64(column)]
+            least = min(least, cost)
+            kept = min(kept, cost if column == mate else np.inf)
+        is_tight = kept < np.inf and kept - least <= _ROUNDING * (1 + abs(least))
+        if is_tight and (mate == OUTSIDE or columns.mate[mate] == FREE):
+            rows.mate[row], rows.dual[row] = mate, least
+            if mate >= 0:
+                columns.mate[mate] = row
+        else:
+            n_lost += 1
+    return n_lost
 
 
 @in_place_kernel

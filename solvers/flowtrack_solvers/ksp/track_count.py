@@ -7,7 +7,7 @@ the bounded one has exactly the nearer bound, and is a run of shortest paths awa
 import numpy as np
 
 from flowtrack.arrays import compact
-from flowtrack.problem import FlowNetwork
+from flowtrack.problem import FlowNetwork, Progress, SparseVector
 from flowtrack_solvers.ksp.assignment import Assignment
 from flowtrack_solvers.ksp.sides import InfeasibleError, costs_of, unassigned
 
@@ -18,7 +18,9 @@ _FEW = 12  # tracks that are quicker added or removed one by one than by solving
 _MOST_TOLLS = 16
 
 
-def optimal_assignment(network: FlowNetwork, deadline: float) -> Assignment:
+def optimal_assignment(
+    network: FlowNetwork, deadline: float, start: SparseVector | None = None
+) -> Assignment:
     costs, tie_break = costs_of(network), _TIE_BREAK * _cost_size(network, enough=1.0)
 
     def with_toll(toll: float) -> Assignment:
@@ -30,6 +32,13 @@ def optimal_assignment(network: FlowNetwork, deadline: float) -> Assignment:
     most = min(network.max_tracks, len(network.graph.entries), len(network.graph.exits))
     if network.min_tracks > most:
         raise InfeasibleError
+    for duals in Progress.of(start).potentials[:1]:
+        if start is not None and len(duals) == 2 * network.graph.n_nodes + 1:
+            toll = -float(duals[-1]) * (network.min_tracks > 0 or network.max_tracks < np.inf)
+            arrays = unassigned(network, toll + tie_break)
+            resumed = Assignment(network, costs, *arrays, deadline, toll)
+            if resumed.resume(start, duals) and _recounted(resumed):
+                return resumed
     best = with_toll(0.0)
     n_tracks = best.n_tracks
     wanted = int(min(max(n_tracks, network.min_tracks), most))
@@ -52,6 +61,24 @@ def optimal_assignment(network: FlowNetwork, deadline: float) -> Assignment:
     for _ in range(-excess):
         best.add_track()
     return best
+
+
+def _recounted(assignment: Assignment) -> bool:
+    """Go back to the bound that the toll was for, if it is near. Is the result the optimum?"""
+    least, most = assignment.network.min_tracks, assignment.network.max_tracks
+    toll, n_tracks = assignment.base_toll, assignment.n_tracks
+    wanted = most if toll > 0 else least if toll < 0 else min(max(n_tracks, least), most)
+    if abs(n_tracks - wanted) > _FEW:
+        return False
+    try:
+        for _ in range(n_tracks - int(wanted)):
+            assignment.remove_track()
+        for _ in range(int(wanted) - n_tracks):
+            assignment.add_track()
+    except InfeasibleError:
+        return False
+    toll += assignment.entry_toll + assignment.exit_toll
+    return (toll <= 0 or wanted == most) and (toll >= 0 or wanted == least)
 
 
 def _cost_size(network: FlowNetwork, enough: float = np.inf) -> float:
