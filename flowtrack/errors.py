@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from typing import Any
 
-__all__ = ["needs_extra", "unknown_name"]  # the classes are in `flowtrack`
+__all__ = ["LicenceError", "needs_extra", "unknown_name"]  # the other classes are in `flowtrack`
 
 
 class FlowtrackError(Exception):
@@ -34,6 +34,10 @@ class TooLargeError(InputError):
 
 class UnsupportedModelError(FlowtrackError):
     """A solver or a file format cannot take this model."""
+
+
+class LicenceError(UnsupportedModelError):
+    """A solver's licence is missing, has expired, or does not cover a model of this size."""
 
 
 class SolverError(FlowtrackError):

@@ -1,9 +1,11 @@
 """What a solver takes and gives."""
 
 from flowtrack.problem.blocks import Columns, RowBlock, out_of_bounds
+from flowtrack.problem.during import BrokenRows, Row, listed_rows
 from flowtrack.problem.layout import Family, Layer
 from flowtrack.problem.names import Block, Names
 from flowtrack.problem.network import FlowNetwork
+from flowtrack.problem.output import output_on_stderr
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
 from flowtrack.problem.progress import Progress
@@ -15,6 +17,7 @@ from flowtrack.problem.vector import SparseVector
 
 __all__ = [
     "Block",
+    "BrokenRows",
     "Columns",
     "Family",
     "FlowNetwork",
@@ -25,6 +28,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "Row",
     "RowBlock",
     "Scatter",
     "SolveOptions",
@@ -33,7 +37,9 @@ __all__ = [
     "Status",
     "chunks",
     "get_solver",
+    "listed_rows",
     "out_of_bounds",
+    "output_on_stderr",
     "solve",
     "solver_names",
 ]

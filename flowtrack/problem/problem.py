@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from flowtrack.arrays import Floats, combined, compact, uniform
 from flowtrack.errors import UnsupportedModelError
@@ -40,7 +41,7 @@ class Problem:
         bounds: Rows on single variables. They are already part of the blocks' bounds.
         side_rows: All other rows, except conservation.
         on_demand: Terms that state further rows only once a solution breaks them. `solve` asks
-            them, so a solver is never given any.
+            them, between solves or on a solver's call.
     """
 
     def __init__(
@@ -175,6 +176,10 @@ class Problem:
     def to_program(self, x: SparseVector) -> SparseVector:
         """A vector over `columns` as one over `program.columns`."""
         return self._edge_form.reduced(x) if self._edge_form else x
+
+    def rows_to_program(self, matrix: csr_array) -> csr_array:
+        """Rows over `columns` as rows over `program.columns`."""
+        return matrix @ self._edge_form.expansion if self._edge_form else matrix
 
     @cached_property
     def _edge_form(self) -> EdgeForm | None:

@@ -88,6 +88,21 @@ class LinearProgram:
         relaxation.integer = frozen(np.zeros(self.n_columns, dtype=bool))
         return relaxation
 
+    def without_offset(self) -> LinearProgram:
+        """This program with its offset as the cost of a last column, which is fixed at 1."""
+        matrix, shape = self.matrix, (self.n_rows, self.n_columns + 1)
+        return LinearProgram(
+            np.append(self.cost, self.offset),
+            csr_array((matrix.data, matrix.indices, matrix.indptr), shape),
+            row_lower=self.row_lower,
+            row_upper=self.row_upper,
+            lower=np.append(self.lower, 1),
+            upper=np.append(self.upper, 1),
+            integer=np.append(self.integer, False),
+            rows=self.rows,
+            columns=Names([*self.columns.blocks, Block("constant", 1)]),
+        )
+
     def objective(self, x: SparseVector | ArrayLike) -> float:
         x = SparseVector.of(x)
         return float((self.cost[x.index] * x.value).sum()) + self.offset

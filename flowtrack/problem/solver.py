@@ -6,10 +6,11 @@ from inspect import signature
 from typing import Any, Protocol, Self, TypedDict
 
 from flowtrack.clock import Deadline
-from flowtrack.errors import InputError
+from flowtrack.errors import InputError, UnknownNameError
 from flowtrack.parameters import check_names, check_values, document, parameter
 from flowtrack.plugins import load_plugin, plugin_names
 from flowtrack.problem.result import Result
+from flowtrack.problem.routes import unknown_solver
 from flowtrack.problem.start import Start, start_vector
 from flowtrack.problem.vector import SparseVector
 
@@ -64,7 +65,8 @@ class Solver(Protocol):
 
     The name `adapter:backend` calls the class with the backend; `adapter` calls it with nothing.
     A solver that compiles on first use may add `warm_up(problem, options)`, which `compare` calls
-    before it starts the clock.
+    before it starts the clock. One that can take rows on demand during its search may add
+    `solve_on_demand(program, options, broken_rows)`.
     """
 
     @property
@@ -98,7 +100,10 @@ def get_solver(solver: str | Solver) -> Solver:
             raise InputError(f"solver must be a name or a Solver, not {solver!r}")
         return solver
     name, _, backend = solver.partition(":")
-    make = load_plugin("solver", name)
+    try:
+        make = load_plugin("solver", name)
+    except UnknownNameError:
+        raise unknown_solver(name, solver_names()) from None
     if backend and not signature(make).parameters:
         raise InputError(f"solver {name!r} has no backends, so {solver!r} does not exist")
     found: Solver = make(backend) if backend else make()

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from time import perf_counter
-from typing import Unpack
+from typing import Any, Unpack
 
 from flowtrack.clock import Deadline
 from flowtrack.errors import InputError, Interrupted, UnsupportedModelError
 from flowtrack.problem.duals import from_network_duals
+from flowtrack.problem.during import Demand
 from flowtrack.problem.network import FlowNetwork
 from flowtrack.problem.problem import Problem
 from flowtrack.problem.program import LinearProgram
@@ -16,6 +17,7 @@ from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver
 from flowtrack.problem.start import no_worse_than
 from flowtrack.problem.vector import SparseVector
 from flowtrack.problem.verification import AnyProblem, verified
+from flowtrack.words import counted
 
 _DEFAULTS = Options()
 
@@ -37,7 +39,10 @@ def solve(
     backend = get_solver(solver)
     started, deadline = perf_counter(), Deadline(settings.time_limit)
     if isinstance(problem, Problem) and problem.on_demand:
-        result = rounds_for(problem, backend, settings).run()
+        if hasattr(backend, "solve_on_demand") and not settings.relax:
+            result = _in_one_search(problem, backend, settings)
+        else:
+            result = rounds_for(problem, backend, settings).run()
         if start is not None and "start" in backend.honours:
             better = no_worse_than(start, problem, result, settings.relax)
             result = result if better is result else verified(problem, better, settings)
@@ -80,6 +85,29 @@ def rounds_for(problem: Problem, solver: Solver, options: Options) -> Rounds:
         return solve(stated, solver, **vars(replace(options, time_limit=time_limit)))
 
     return Rounds(problem, solve_once, Deadline(options.time_limit))
+
+
+class _Asking:
+    """A solver whose `solve` asks for rows on demand."""
+
+    takes = (LinearProgram,)
+
+    def __init__(self, solver: Any, demand: Demand) -> None:
+        self.name, self.honours = solver.name, solver.honours
+        self._solver, self._demand = solver, demand
+
+    def solve(self, problem: LinearProgram, options: Options) -> Result:
+        result: Result = self._solver.solve_on_demand(problem, options, self._demand)
+        return result
+
+
+def _in_one_search(problem: Problem, solver: Solver, options: Options) -> Result:
+    demand = Demand(problem)
+    if options.start is not None and problem.violation(options.start):
+        options = replace(options, start=None)  # it would pass for a solution of the stated part
+    result = solve(demand.stated, _Asking(solver, demand), **vars(options))
+    note = f"{counted(demand.n_rows, 'row')} came on demand, during the search"
+    return verified(problem, replace(result, duals=None, notes=(*result.notes, note)), options)
 
 
 def _form_for(solver: Solver, problem: AnyProblem, relax: bool) -> AnyProblem:

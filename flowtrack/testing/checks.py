@@ -1,7 +1,7 @@
 """The checks. Each raises AssertionError on a fault, and UnsupportedModelError if none applies."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from math import isclose
 from types import MappingProxyType
@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from flowtrack.errors import UnsupportedModelError
+from flowtrack.errors import LicenceError, UnsupportedModelError
 from flowtrack.problem import FlowNetwork, LinearProgram, Result, Solver, Status, solve
-from flowtrack.testing import problems
+from flowtrack.testing import problems, watching
 from flowtrack.testing.problems import Case
 
 _LIMITS = (Status.LIMIT_WITH_SOLUTION, Status.LIMIT_WITHOUT_SOLUTION)
+_GAP = 0.05
+_LATE, _HANGS, _UNTIL_STOPPED = 3.0, 30.0, 8.0  # seconds
 
 
 def _expect(holds: object, fault: str) -> None:
@@ -52,15 +54,18 @@ def _expect_answer(result: Result, answer: float | Status, exact: bool) -> None:
         unsure = result.status is Status.INFEASIBLE_OR_UNBOUNDED
         _expect(result.status is answer or unsure, f"the status is {result.status}, not {answer}")
         return
-    due = Status.OPTIMAL if exact else Status.FEASIBLE
-    _expect(
-        result.status is due,
-        "; ".join([f"the status is {result.status}, not {due}", *result.notes]),
-    )
+    _expect_status(result, Status.OPTIMAL if exact else Status.FEASIBLE)
     if exact:
         close = isclose(result.objective or 0, answer, rel_tol=1e-6, abs_tol=1e-6)
         _expect(close, f"the objective is {result.objective}, not {answer}")
     _expect_bound(result, answer)
+
+
+def _expect_status(result: Result, due: Status) -> None:
+    _expect(
+        result.status is due,
+        "; ".join([f"the status is {result.status}, not {due}", *result.notes]),
+    )
 
 
 def _expect_bound(result: Result, optimum: float) -> None:
@@ -79,12 +84,15 @@ def _relaxation(solver: Solver, exact: bool) -> None:
 
 def _duals(solver: Solver, exact: bool) -> None:
     """Duals, if given, must prove the optimum under the one sign convention."""
+    given: list[Case] = []
 
     def check(case: Case) -> None:
         duals = solve(case.problem, solver, relax=True).duals
         if duals is None:
+            _expect(not given, "there are no duals, although other programs had them")
             raise UnsupportedModelError(f"{solver.name} gives no duals")
         program = _program(case.problem)
+        given.extend([case] * isinstance(case.problem, LinearProgram))
         _expect(len(duals) == program.n_rows, f"{len(duals)} duals for {program.n_rows} rows")
         price = np.concatenate([duals, program.reduced_costs(duals)])
         lower = np.concatenate([program.row_lower, program.lower])
@@ -94,7 +102,12 @@ def _duals(solver: Solver, exact: bool) -> None:
         close = isclose(proved, float(case.answer), rel_tol=1e-5, abs_tol=1e-5)
         _expect(close, f"the duals {duals} prove {proved}, not {case.answer}")
 
-    cases = [*problems.optimal(), *problems.range_rows(), *problems.bounds()]
+    cases = [
+        *problems.optimal(),
+        *problems.range_rows(),
+        *problems.bounds(),
+        *problems.dual_traps(),
+    ]
     _each([case for case in cases if _program(case.problem).n_rows], check)
 
 
@@ -126,7 +139,82 @@ def _limit_with_solution(solver: Solver, exact: bool) -> None:
 def _limited(problem: FlowNetwork | LinearProgram, solver: Solver, seconds: float) -> Result:
     if "time_limit" not in solver.honours:
         raise UnsupportedModelError(f"{solver.name} takes no time limit")
-    return solve(problem, solver, time_limit=seconds)
+    for _ in range(2):  # the first may have had to load a library
+        result, taken = watching.timed(
+            partial(solve, problem, solver, time_limit=seconds), seconds + _HANGS
+        )
+        if result is None or taken <= seconds + _LATE:
+            break
+    if result is None or taken > seconds + _LATE:
+        raise AssertionError(f"it ran for {taken:.0f} s or more, with a time limit of {seconds} s")
+    return result
+
+
+def _gap(solver: Solver, exact: bool) -> None:
+    def check(case: Case) -> None:
+        result, optimum = solve(case.problem, solver, gap=_GAP), float(case.answer)
+        _expect_bound(result, optimum)
+        if exact:
+            _expect_status(result, Status.OPTIMAL)
+            found = result.objective or 0.0
+            near = found - optimum <= _GAP * max(1, abs(found)) + 1e-6
+            _expect(near, f"the objective {found} is not within {_GAP:.0%} of {optimum}")
+
+    _each(problems.gaps(), check)
+
+
+def _start(solver: Solver, exact: bool) -> None:
+    """No start changes an optimum, and a solver that honours one can prove it optimal."""
+
+    def check(case: Case) -> None:
+        for value in (0, 1):
+            start = np.full(case.problem.n_columns, value)
+            _expect_answer(solve(case.problem, solver, start=start), case.answer, exact)
+
+    _each([next(problems.optimal()), *problems.integrality()], check)
+    if exact and {"start", "time_limit"} <= set(solver.honours):
+        with suppress(UnsupportedModelError), _named("a start that no search would find"):
+            hard, start = problems.market_split(slack=True), np.pad(problems.planted()[1], (0, 16))
+            result = solve(hard, solver, start=start, time_limit=10)
+            _expect(not any("as good as the start" in n for n in result.notes), "it was not used")
+            _expect_answer(result, 0, exact)
+
+
+def _size(solver: Solver, exact: bool) -> None:
+    """The licences that come with libraries end at 1,000 to 5,000 columns or rows."""
+
+    def check(case: Case) -> None:
+        try:
+            _expect_answer(solve(case.problem, solver), case.answer, exact)
+        except LicenceError as error:
+            _expect(case.problem.n_columns > 1000, f"{error} Are bounds passed as rows?")
+
+    _each([next(problems.optimal()), problems.chain(900, 2), problems.chain(5100, 2)], check)
+
+
+def _silence(solver: Solver, exact: bool) -> None:
+    """Standard output is the caller's, even for a log."""
+
+    def check(case: Case) -> None:
+        for verbose in (False, True):
+            text = watching.printed(partial(solve, case.problem, solver, verbose=verbose))
+            _expect(not text, f"with verbose={verbose}, standard output has {text[:200]!r}")
+
+    _each([next(problems.optimal()), next(problems.integrality()), *problems.infeasible()], check)
+
+
+def _interrupt(solver: Solver, exact: bool) -> None:
+    if LinearProgram in solver.takes and "time_limit" in solver.honours:
+        with suppress(UnsupportedModelError):
+            solve(problems.odd_cycle(), solver)  # loads the library
+            hard = problems.market_split(slack=False)
+            fault = watching.after_ctrl_c(partial(solve, hard, solver, time_limit=_UNTIL_STOPPED))
+            _expect(not fault, str(fault))
+    with _named("the next solve"):
+        _each(
+            [next(problems.optimal())],
+            lambda c: _expect_answer(solve(c.problem, solver), c.answer, exact),
+        )
 
 
 def _options(solver: Solver, exact: bool) -> None:
@@ -180,6 +268,12 @@ _CHECKS: Mapping[str, Callable[[Solver, bool], None]] = MappingProxyType(
         "limit without a solution": _limit_without_solution,
         "options": _options,
         "input unchanged": _input_unchanged,
+        "proof": partial(_answers, problems.proofs),
+        "gap": _gap,
+        "start": _start,
+        "size": _size,
+        "silence": _silence,
+        "interrupt": _interrupt,
     }
 )
 CHECKS = tuple(_CHECKS)

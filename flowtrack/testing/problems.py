@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
+from scipy.linalg import block_diag
+from scipy.sparse import coo_array, eye_array
 
+from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Graph
 from flowtrack.problem import Columns, FlowNetwork, LinearProgram, Status
 
@@ -50,6 +52,53 @@ def integrality() -> Iterator[Case]:
     yield Case(
         "a knapsack", LinearProgram(cost, weights, row_upper=40, upper=1, integer=True), best
     )
+
+
+def proofs() -> Iterator[Case]:
+    """Many solutions are within the 0.01% that most libraries accept unless told otherwise."""
+    yield Case("a network with a large offset", replace(crossing(), offset=-1e7), -1e7 - 14)
+    cost, weights, room, best = _knapsack()
+    rows: dict[str, Any] = {"row_upper": [*room, 1], "upper": 1, "integer": True}
+    program = LinearProgram([*cost, -1e7], block_diag(weights, [[1]]), **rows)
+    yield Case("a knapsack with one cost of −1e7", program, best - 1e7)
+
+
+def gaps() -> Iterator[Case]:
+    """The offset cancels most of the cost, so a gap that leaves it out is far too wide."""
+    yield Case("a network", replace(crossing(), offset=13), -1)
+    cost, weights, room, best = _knapsack()
+    rows: dict[str, Any] = {"row_upper": room, "upper": 1, "integer": True}
+    yield Case("a knapsack", LinearProgram(cost, weights, **rows), best)
+    program = LinearProgram(10 * cost, weights, **rows, offset=-100 - 10 * best)
+    yield Case("a knapsack with an offset", program, -100)
+
+
+def dual_traps() -> Iterator[Case]:
+    matrix = [[0, 0, 0], [2, 0, 0], [1, 1, 1], [0, -1, 0]]
+    program = LinearProgram(
+        [-3, -2, -1], matrix, row_lower=[-1, -inf, 0, -2], row_upper=[1, 2, 5, inf], upper=9
+    )
+    yield Case("an empty row, and rows of one variable", program, -9)
+
+
+def chain(n_columns: int, n_rows: int) -> Case:
+    """Variables up to 1 that each gain 1. Those of the first rows exclude their neighbours."""
+    matrix = eye_array(n_rows, n_columns) + eye_array(n_rows, n_columns, k=1)
+    program = LinearProgram(-np.ones(n_columns), matrix, row_upper=1, upper=1)
+    return Case(
+        f"{n_columns:,} columns and {n_rows:,} rows", program, (n_rows + 1) // 2 - n_columns
+    )
+
+
+def _knapsack() -> tuple[Floats, Ints, Ints, float]:
+    """Costs, weights, room and the optimum, found by dynamic programming over both rows."""
+    random = np.random.default_rng(1)
+    weights = random.integers(5, 30, (2, 18))
+    cost, room = -10 * (weights.sum(axis=0) + 4 * random.random(18)), weights.sum(axis=1) // 2
+    best = np.zeros(room + 1)
+    for gain, (first, second) in zip(cost, weights.T, strict=True):
+        best[first:, second:] = np.minimum(best[first:, second:], best[:-first, :-second] + gain)
+    return cost, weights, room, float(best[-1, -1])
 
 
 def infeasible() -> Iterator[Case]:
@@ -145,9 +194,8 @@ def market_split(*, slack: bool) -> LinearProgram:
 
     A solution is planted, so the optimum is 0. With `slack`, every choice is a solution, at a cost.
     """
-    random = np.random.default_rng(0)
-    weights = random.integers(0, 1000, (8, 70))
-    totals = weights @ random.integers(0, 2, 70)
+    weights, solution = planted()
+    totals = weights @ solution
     n_slacks = 16 * slack
     return LinearProgram(
         np.repeat([0, 1], [70, n_slacks]),
@@ -157,6 +205,12 @@ def market_split(*, slack: bool) -> LinearProgram:
         upper=np.repeat([1, 70_000], [70, n_slacks]),
         integer=True,
     )
+
+
+def planted() -> tuple[Ints, Ints]:
+    """The weights of `market_split`, and its solution."""
+    random = np.random.default_rng(0)
+    return random.integers(0, 1000, (8, 70)), random.integers(0, 2, 70)
 
 
 def _both(title: str, answer: float | Status, *arrays: Any, **named: Any) -> Iterator[Case]:

@@ -45,7 +45,7 @@ class Highs(Adapter):
         self.relaxes_first = self._backend != "mip"
         self.interior = self._backend == "ipm"  # if native options turn the crossover off
 
-    def _size(self, program: ft.LinearProgram) -> int:
+    def _size(self, program: ft.LinearProgram) -> float:
         is_simplex = not (self.interior or program.integer.any())  # which keeps to its limit
         return super()._size(program) // (10 if is_simplex else 1)
 

@@ -66,11 +66,12 @@ class OrTools:
         self._solver = _backend(chosen("ortools", backend, self.backends)) if backend else None
         self.name: str = self._solver.name if self._solver else "ortools"
         self.takes = self._solver.takes if self._solver else (ft.FlowNetwork, ft.LinearProgram)
-        self.honours = self._solver.honours if self._solver else Adapter.honours
+        self.honours = self._solver.honours if self._solver else (*Adapter.honours, "start")
 
     def solve(self, problem: ft.FlowNetwork | ft.LinearProgram, options: ft.Options) -> ft.Result:
         solver, form = self._chosen_for(problem, options)
-        result: ft.Result = solver.solve(form, options)
+        given = options if "start" in solver.honours else replace(options, start=None)
+        result: ft.Result = solver.solve(form, given)
         ignored = tuple(
             f"{solver.name} ignores the option {name}"
             for name in self.honours
@@ -148,6 +149,8 @@ class _MathOpt(Adapter):
     def __init__(self, backend: str) -> None:
         self._backend, self.name = backend, f"ortools:{backend}"
         self.branches, self.interior = backend in ("scip", "cp-sat"), backend == "pdlp"
+        self.apart = backend == "scip"  # given a way to be stopped, it prints errors
+        self.honours = (*Adapter.honours, *["start"] * self.branches)
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         deadline = Deadline(options.time_limit)
@@ -158,11 +161,11 @@ class _MathOpt(Adapter):
             _MATH_OPT[self._backend][0],
             parameters_pb2.SolverInitializerProto(),
             self._parameters(options.until(deadline)),
-            model_parameters_pb2.ModelSolveParametersProto(),
+            _hints(options.start if program.integer.any() else None),
             _print_log if options.verbose else None,
             callback_pb2.CallbackRegistrationProto(),
             None,
-            None if self._backend == "scip" else interrupter,  # with one, SCIP prints errors
+            None if self.apart else interrupter,
         )
         handover = deadline.elapsed
         try:
@@ -294,6 +297,15 @@ def _model(program: ft.LinearProgram) -> Any:
     ):
         field.extend(values.tolist())
     return model
+
+
+def _hints(start: ft.SparseVector | None) -> Any:
+    parameters = model_parameters_pb2.ModelSolveParametersProto()
+    if start is not None:
+        hint = parameters.solution_hints.add().variable_values
+        hint.ids.extend(range(start.size))
+        hint.values.extend(np.asarray(start).tolist())
+    return parameters
 
 
 def _dense(vector: Any, size: int) -> Floats:

@@ -1,9 +1,9 @@
 """PuLP 3 and 4, with CBC or any other backend that PuLP finds."""
 
+import io
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, redirect_stdout
 from inspect import signature
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +24,10 @@ from flowtrack_solvers._library import (
     interruptible,
     log_on_stderr,
 )
+from flowtrack_solvers._library.duals import with_proven_duals
+from flowtrack_solvers._library.engines import XPRESS_EXACT, Verdict, run_scip, verdict
+from flowtrack_solvers._library.failures import without_notices
+from flowtrack_solvers._library.running import Log
 
 with needs_extra("solvers"):
     import pulp
@@ -50,14 +54,25 @@ _STATUS_3 = {
     -1: ft.Status.INFEASIBLE_OR_UNBOUNDED,
     -2: ft.Status.UNBOUNDED,
 }
-_KEYWORDS = {"time_limit": "timeLimit", "gap": "gapRel", "threads": "threads", "verbose": "msg"}
+_KEYWORDS = {
+    "time_limit": "timeLimit",
+    "gap": "gapRel",
+    "threads": "threads",
+    "verbose": "msg",
+    "start": "warmStart",
+}
 _CBC = ("PULP_CBC_CMD", "COIN_CMD")
 _expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)  # 4, or 3
 _LP_ONLY = ("GLOP", "CLARABEL", "YAPOSIB")
+_TESTED = (*_CBC, "HiGHS", "GUROBI", "CPLEX_PY", "XPRESS_PY", "SCIP_PY")
+_PASSED_HERE = {"GUROBI": ("threads",), "XPRESS_PY": ("threads",), "HiGHS": ("start",)}
+_LEAST_GAP = 1e-12  # several backends take 0 for "not given", and then stop at 0.01%
 
 
 class Pulp(Adapter):
     """PuLP. Backends: cbc (the default), and any other that PuLP finds, such as highs or gurobi."""
+
+    takes_offset = checks_start = False
 
     def __init__(self, backend: str = "cbc") -> None:
         known: dict[str, tuple[str, ...]] = {"cbc": _CBC}
@@ -71,69 +86,104 @@ class Pulp(Adapter):
             raise ft.MissingExtraError(f"PuLP does not find its backend {backend}; {advice}")
         self.name = f"pulp:{backend}"
         self.branches, self.interior = self._backend not in _LP_ONLY, self._backend == "CLARABEL"
-        keywords = signature(_solver_classes()[self._backend]).parameters
-        self.honours = ("native", *(name for name, word in _KEYWORDS.items() if word in keywords))
+        kind = _solver_classes()[self._backend]
+        # While it solves, Xpress lets Ctrl-C end the whole process.
+        self.apart = issubclass(kind, pulp.LpSolver_CMD) or self._backend == "XPRESS_PY"
+        keywords = signature(kind).parameters
+        self._keywords = {name: word for name, word in _KEYWORDS.items() if word in keywords}
+        self.honours = (
+            "native",
+            *(self._keywords | dict.fromkeys(_PASSED_HERE.get(self._backend, ()))),
+        )
+
+    def _size(self, program: ft.LinearProgram) -> float:
+        """PuLP may take a time limit and drop it, so any other backend is held to it by force."""
+        return super()._size(program) if self._backend in _TESTED else np.inf
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
+        with without_notices:
+            return self._through_pulp(program, options)
+
+    def _through_pulp(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         deadline = Deadline(options.time_limit)
         rows, is_mip = OneSidedRows(program), bool(program.integer.any())
-        with _quiet_about_version_4(), TemporaryDirectory(prefix="flowtrack-") as folder:
-            problem, x = _problem(program, rows)
-            handover, log = deadline.elapsed, Path(folder, "log")
-            if not deadline.left:
-                return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION, handover_seconds=handover)
-            solver = self._solver(options.until(deadline), is_mip, log)
-            try:
-                with log_on_stderr(options.verbose):
-                    outcome = interruptible(lambda: problem.solve(solver))
-            except pulp.PulpSolverError as error:
-                raise ft.SolverError(f"{self.name} failed: {error}") from error
-            status, duals = self._status(problem, outcome), None
-            bound = _logged_bound(log) if log.exists() else getattr(outcome, "best_bound", None)
-            if status is ft.Status.OPTIMAL and not is_mip:
-                duals = _duals(problem, rows)
+        problem, x = _problem(program, rows)
+        start = np.asarray(options.start) if is_mip and options.start is not None else None
+        for variable, value in zip(x, () if start is None else start.tolist(), strict=False):
+            variable.varValue = value
+        handover = deadline.elapsed
+        if not deadline.left:
+            return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION, handover_seconds=handover)
+        with ExitStack() as stack:
+            stack.enter_context(log_on_stderr(options.verbose))
+            folder = self.apart and stack.enter_context(TemporaryDirectory(prefix="flowtrack-"))
+            log = Log(Path(folder, "log")) if folder and self._backend in _CBC else None
+            solver = self._solver(options.until(deadline), is_mip, start, log)
+            solver.tmpDir = folder
+            show = log.show if log and options.verbose else lambda: None
+            outcome = interruptible(lambda: problem.solve(solver), meanwhile=show)
+            logged = log.path.read_text(errors="replace") if log else ""
 
-        if status is ft.Status.INFEASIBLE_OR_UNBOUNDED and not deadline.left:
-            status = ft.Status.LIMIT_WITHOUT_SOLUTION  # CBC's word for a presolve cut short
-        if self._backend not in _CBC:
-            # At a limit, GLPK and GUROBI_CMD say "Optimal"; Gurobi and SCIP say "Not Solved" even
-            # with a solution. Verification decides whether the values are one.
-            late = status is ft.Status.OPTIMAL and not deadline.left
-            stopped = status is ft.Status.LIMIT_WITHOUT_SOLUTION
-            if late or (stopped and any(variable.varValue is not None for variable in x)):
-                status = ft.Status.LIMIT_WITH_SOLUTION
         values = np.array([variable.varValue or 0.0 for variable in x])
-        relative = options.native.get("gapRel", options.gap if "gap" in self.honours else 0) or 0
-        allowed = max(relative * abs(program.cost @ values), options.native.get("gapAbs") or 0)
-        if not is_mip or (status is ft.Status.OPTIMAL and not allowed):
-            bound = None
-        elif status is ft.Status.OPTIMAL and bound is None:
-            bound = float(program.cost @ values - allowed)
-        if not program.cost.any():
-            bound = None  # CBC makes up an objective if there is none, and logs the bound of that
-        bound = None if bound is None else bound + program.offset
-        return ft.Result(status, values, bound=bound, duals=duals, handover_seconds=handover)
+        model: Any = getattr(problem, "solverModel", None)
+        if (found := verdict(model, is_mip)) is None:
+            status = self._believed(self._status(problem, outcome), x, deadline)
+            if not (is_mip and program.cost.any()):  # PuLP makes up an objective if there is none
+                found = Verdict(status, 0.0 if is_mip else None)
+            elif self._backend in _CBC:
+                found = Verdict(status, _cbc_bound(logged, status, program.cost @ values, options))
+            elif self._backend == "HiGHS" and model is not None:
+                found = Verdict(status, model.getInfo().mip_dual_bound)
+            else:
+                found = Verdict(status, getattr(outcome, "best_bound", None))
+        duals = _duals(problem, rows) if found.status is ft.Status.OPTIMAL and not is_mip else None
+        result = ft.Result(
+            found.status, values, bound=found.bound, duals=duals, handover_seconds=handover
+        )
+        return with_proven_duals(program, result)
 
-    def _solver(self, options: ft.Options, is_mip: bool, log: Path) -> Any:
-        given = {name: getattr(options, name) for name in _KEYWORDS}
-        gap = options.gap or 0.0
-        given["gap"] = gap / (1 + gap)  # some backends divide by the bound, not by the objective
-        settings = {
-            _KEYWORDS[name]: value
-            for name, value in given.items()
-            if name in self.honours and value is not None
-        }
+    def _believed(self, status: ft.Status, x: list[Any], deadline: Deadline) -> ft.Status:
+        if status is ft.Status.INFEASIBLE_OR_UNBOUNDED and not deadline.left:
+            return ft.Status.LIMIT_WITHOUT_SOLUTION  # CBC's word for a presolve cut short
         if self._backend in _CBC:
-            if not options.verbose:
-                settings["logPath"] = str(log)
+            return status
+        # At a limit, GLPK and GUROBI_CMD say "Optimal"; others say "Not Solved" even with a
+        # solution. Verification decides whether the values are one.
+        late = status is ft.Status.OPTIMAL and not deadline.left
+        stopped = status is ft.Status.LIMIT_WITHOUT_SOLUTION
+        if late or (stopped and any(variable.varValue is not None for variable in x)):
+            return ft.Status.LIMIT_WITH_SOLUTION
+        return status
+
+    def _solver(
+        self, options: ft.Options, is_mip: bool, start: Floats | None, log: Log | None
+    ) -> Any:
+        gap = (options.gap or 0.0) * is_mip
+        given = vars(options) | {
+            "gap": max(gap / (1 + gap), _LEAST_GAP),  # some divide by the bound, not the objective
+            "start": start is not None,
+        }
+        settings = {w: given[name] for name, w in self._keywords.items() if given[name] is not None}
+        native = dict(options.native)
+        if log:
+            settings |= {"logPath": str(log.path), "msg": False}
             if settings.get("threads") == 1:
                 del settings["threads"]  # to CBC, 1 means one more
-            settings["options"] = ["increment 1e-9"]  # by default, it skips gains below 1e-5
+            # By default, it skips gains below 1e-5.
+            native["options"] = ["increment 1e-9", *native.get("options", ())]
+        elif self._backend == "GUROBI":  # its default environment prints a banner
+            settings |= {"manageEnv": True, "Threads": options.threads or 0}
+        elif self._backend == "XPRESS_PY":  # PuLP takes a time limit for it, and drops that
+            controls = XPRESS_EXACT | {"timelimit": options.time_limit, "threads": options.threads}
+            stated = (f"{name}={value}" for name, value in controls.items() if value is not None)
+            native["options"] = [*stated, *native.get("options", ())]
+        elif self._backend == "SCIP_PY":
+            settings.pop("threads", None)  # it uses one, and warns of more
         try:
-            solver = pulp.getSolver(self._backend, **{"mip": is_mip, **settings, **options.native})
+            solver = pulp.getSolver(self._backend, **{"mip": is_mip, **settings, **native})
         except TypeError as error:
             raise ft.InputError(f"{self.name} does not accept a native option: {error}") from error
-        solver.tmpDir = str(log.parent)
+        _mend(solver, start)
         return solver
 
     def _status(self, problem: Any, outcome: Any) -> ft.Status:
@@ -158,17 +208,32 @@ def _solver_classes() -> dict[str, Any]:
 
 def _is_available(backend: str) -> bool:
     try:
-        with _quiet_about_version_4():
+        with without_notices:
             return bool(pulp.getSolver(backend, msg=False).available())
     except pulp.PulpSolverError:
         return False
 
 
-@contextmanager
-def _quiet_about_version_4() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*PuLP 4", DeprecationWarning)
-        yield
+def _mend(solver: Any, start: Floats | None) -> None:
+    """Step in between PuLP and a library, where PuLP has no keyword for what is needed."""
+    call, read = (getattr(solver, name, None) for name in ("callSolver", "findSolutionValues"))
+
+    def from_start(problem: Any, **named: Any) -> Any:
+        assert call and start is not None
+        problem.solverModel.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        return call(problem, **named)
+
+    def silently(*arguments: Any) -> Any:  # PuLP prints that there is no solution
+        assert read
+        with redirect_stdout(io.StringIO()):
+            return read(*arguments)
+
+    if solver.name == "SCIP_PY":
+        solver.callSolver = lambda problem, **_: run_scip(problem.solverModel)
+    elif solver.name == "XPRESS_PY":
+        solver.findSolutionValues = silently
+    elif solver.name == "HiGHS" and start is not None:
+        solver.callSolver = from_start
 
 
 def _problem(program: ft.LinearProgram, rows: OneSidedRows) -> tuple[Any, list[Any]]:
@@ -207,7 +272,13 @@ def _duals(problem: Any, rows: OneSidedRows) -> Floats | None:
     return rows.duals(prices[: len(rows.limit)], prices[len(rows.limit) :])
 
 
-def _logged_bound(log: Path) -> float | None:
-    """CBC gives its bound in its log alone, rounded."""
-    found = re.search(r"^Lower bound:\s+(-?\d+)\.(\d+)\s*$", log.read_text(errors="replace"), re.M)
-    return float(f"{found[1]}.{found[2]}") - 0.5 / 10 ** len(found[2]) if found else None
+def _cbc_bound(log: str, status: ft.Status, objective: float, options: ft.Options) -> float | None:
+    """CBC gives its bound in its log alone, rounded, and says there whether it stopped at a gap."""
+    found = re.search(r"^Lower bound:\s+(-?\d+)\.(\d+)\s*$", log, re.M)
+    bounds = [float(f"{found[1]}.{found[2]}") - 0.5 / 10 ** len(found[2])] if found else []
+    if status is ft.Status.OPTIMAL:
+        if "Optimal solution found" in log and not re.search("integer gap|gap tolerance", log):
+            bounds.append(objective)
+        elif not options.native.keys() & {"gapRel", "gapAbs", "options"}:
+            bounds.append(objective - (options.gap or 0) * abs(objective))
+    return max(bounds, default=None)

@@ -36,6 +36,7 @@ class Scipy(Adapter):
 
     backends = ("linprog", "milp")
     honours = ("time_limit", "gap", "verbose", "native")
+    takes_offset = False
 
     def __init__(self, backend: str | None = None) -> None:
         self._backend = backend and chosen("scipy", backend, self.backends)
@@ -64,13 +65,7 @@ class Scipy(Adapter):
         if rows is not None and status is ft.Status.OPTIMAL and "eqlin" in found:
             duals = rows.duals(found.ineqlin.marginals, found.eqlin.marginals)
         bound = found.get("mip_dual_bound") if is_mip else None
-        return ft.Result(
-            status,
-            found.x,
-            bound=None if bound is None else bound + program.offset,
-            duals=duals,
-            handover_seconds=handover,
-        )
+        return ft.Result(status, found.x, bound=bound, duals=duals, handover_seconds=handover)
 
 
 def _linprog(program: ft.LinearProgram, rows: OneSidedRows, method: str) -> Callable[..., Any]:

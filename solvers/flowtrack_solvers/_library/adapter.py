@@ -1,6 +1,6 @@
 """The steps around a library's call that are the same for every library."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import replace
 
@@ -10,12 +10,14 @@ import flowtrack as ft
 from flowtrack.arrays import Floats
 from flowtrack.clock import Deadline
 from flowtrack.errors import unknown_name
-from flowtrack.problem import Block, Names
+from flowtrack.problem import Block, BrokenRows, Names
 from flowtrack_solvers._library import worker
+from flowtrack_solvers._library.failures import explained
 from flowtrack_solvers._library.ties import integral_tie, is_fractional
 
 _TIE = "the interior-point answer is fractional only through a tie"
 _TINY_COST = 1e-3
+_LARGEST_OFFSET = 1e12
 
 
 def chosen(adapter: str, backend: str, known: Collection[str]) -> str:
@@ -29,11 +31,17 @@ def chosen(adapter: str, backend: str, known: Collection[str]) -> str:
 class Adapter:
     """A library that takes a LinearProgram. Subclasses write `_run`, one call of the library.
 
+    For an integer program, `_run` gives the bound that the library proved, or else none.
+
     Attributes:
         branches: Whether the backend can keep variables whole.
         relaxes_first: Whether to try the relaxation first. An integral optimum of the relaxation
             is an optimum of the integer program, and is often much quicker to find.
         interior: Whether an optimum may lie between vertices.
+        takes_offset: Whether the library's gap allows for the objective's constant. If not, an
+            integer program comes with a fixed variable in its place.
+        checks_start: Whether the library may be given a start that is no solution.
+        apart: Whether it needs a process of its own, as a solver program does.
     """
 
     name: str
@@ -42,31 +50,46 @@ class Adapter:
     branches = True
     relaxes_first = False
     interior = False
+    takes_offset = True
+    checks_start = True
+    apart = False
 
     def solve(self, problem: ft.LinearProgram, options: ft.Options) -> ft.Result:
+        start, notes = options.start, []
+        if start is not None and not self.checks_start and (fault := problem.violation(start)):
+            notes.append(f"the start is no solution, so {self.name} was not given it: {fault}")
+            options = replace(options, start=None)
         program = _plain(problem)
         if (program.lower > program.upper).any():
             return ft.Result(ft.Status.INFEASIBLE)
         if not program.matrix.nnz:
             return _without_rows(program)
-        unit = _cost_unit(program.cost)
-        if unit == 1:
-            return worker.within_limit(self._solve, program, options, self._size(problem))
-        program.cost, program.offset = program.cost / unit, 0.0
-        result = worker.within_limit(self._solve, program, options, self._size(problem))
-        bound = None if result.bound is None else result.bound * unit + problem.offset
-        duals = None if result.duals is None else result.duals * unit
-        return replace(result, bound=bound, duals=duals)
+        size, apart = self._size(problem), self.apart
+        result = _in_own_unit(
+            lambda scaled: worker.within_limit(self._solve, scaled, options, size, apart=apart),
+            program,
+            options,
+        )
+        return replace(result, notes=(*result.notes, *notes))
 
     def warm_up(self, problem: ft.LinearProgram, options: ft.Options) -> None:
-        worker.warm_up(self._solve, options, self._size(problem))
+        worker.warm_up(self._solve, options, self._size(problem), apart=self.apart)
 
-    def _size(self, program: ft.LinearProgram) -> int:
+    def _size(self, program: ft.LinearProgram) -> float:
         """A measure of how long the library may go without a look at the clock."""
         return int(program.n_columns + program.matrix.nnz)
 
     def _run(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         raise NotImplementedError
+
+    def _call(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
+        with explained(self.name, program):
+            if self.takes_offset or not (program.offset and program.integer.any()):
+                return self._run(program, options)
+            if options.start is not None:
+                options = replace(options, start=ft.SparseVector.of(np.append(options.start, 1)))
+            result = self._run(program.without_offset(), options)
+            return result if result.x is None else replace(result, x=np.asarray(result.x)[:-1])
 
     def _solve(self, program: ft.LinearProgram, options: ft.Options) -> ft.Result:
         deadline = Deadline(options.time_limit)
@@ -80,11 +103,18 @@ class Adapter:
     ) -> ft.Result:
         if not program.integer.any():
             return self._with_tie_noted(
-                program, self._run(program, options.until(deadline)), options, deadline
+                program, self._call(program, options.until(deadline)), options, deadline
             )
         if self.branches and not self.relaxes_first:
-            return self._run(program, options.until(deadline))
-        relaxed = self._run(program.relaxed(), options.until(deadline))
+            result = self._call(program, options.until(deadline))
+            if result.status is not ft.Status.OPTIMAL or result.bound is not None:
+                return result
+            worker.offer(unproven := replace(result, status=ft.Status.FEASIBLE))
+            relaxed = self._call(program.relaxed(), options.until(deadline))
+            if relaxed.status is not ft.Status.OPTIMAL:
+                return unproven
+            return replace(result, bound=program.objective(np.asarray(relaxed.x)))
+        relaxed = self._call(program.relaxed(), options.until(deadline))
         if relaxed.status is not ft.Status.OPTIMAL:
             return relaxed
         x = np.asarray(relaxed.x)
@@ -116,8 +146,8 @@ class Adapter:
                 "integer solver such as 'highs'"
             )
         worker.offer(stopped)
-        result = self._run(program, options.until(deadline))
-        if result.status in (ft.Status.LIMIT_WITH_SOLUTION, ft.Status.LIMIT_WITHOUT_SOLUTION):
+        result = self._call(program, options.until(deadline))
+        if result.status.has_solution or result.status is ft.Status.LIMIT_WITHOUT_SOLUTION:
             result = replace(
                 result, bound=max(bound, bound if result.bound is None else result.bound)
             )
@@ -154,6 +184,41 @@ class Adapter:
         return ft.Status.INFEASIBLE_OR_UNBOUNDED
 
 
+class OnDemandAdapter(Adapter):
+    """A library that can ask for rows during its search. Its `_run` also takes `broken_rows`."""
+
+    honours = (*Adapter.honours, "start")
+
+    def _run(
+        self, program: ft.LinearProgram, options: ft.Options, broken_rows: BrokenRows | None = None
+    ) -> ft.Result:
+        raise NotImplementedError
+
+    def solve_on_demand(
+        self, problem: ft.LinearProgram, options: ft.Options, broken_rows: BrokenRows
+    ) -> ft.Result:
+        """In this process, where the terms are. So the library alone keeps the time limit."""
+        with explained(self.name, problem):
+            return _in_own_unit(
+                lambda scaled: self._run(scaled, options, broken_rows), _plain(problem), options
+            )
+
+
+def _in_own_unit(
+    solve: Callable[[ft.LinearProgram], ft.Result], program: ft.LinearProgram, options: ft.Options
+) -> ft.Result:
+    unit = _cost_unit(program.cost)
+    if unit == 1:
+        return solve(program)
+    # The constant would drown the costs, so it is passed on only where a gap is measured by it.
+    offset = np.clip(program.offset / unit, -_LARGEST_OFFSET, _LARGEST_OFFSET) if options.gap else 0
+    scaled = copy(program)
+    scaled.cost, scaled.offset = program.cost / unit, float(offset)
+    result = solve(scaled)
+    bound = None if result.bound is None else (result.bound - offset) * unit + program.offset
+    return replace(result, bound=bound, duals=None if result.duals is None else result.duals * unit)
+
+
 def _without_rows(program: ft.LinearProgram) -> ft.Result:
     """Each variable goes to its better bound. Several libraries fail on such a program."""
     downhill = np.where(program.cost == 0, 0.0, np.copysign(np.inf, -program.cost))
@@ -164,7 +229,7 @@ def _without_rows(program: ft.LinearProgram) -> ft.Result:
 
 def _cost_unit(cost: Floats) -> float:
     """A power of two that lifts tiny costs above the libraries' tolerances; otherwise 1."""
-    largest = max(cost.max(), -cost.min())
+    largest = max(cost.max(initial=0), -cost.min(initial=0))
     return float(np.ldexp(1.0, np.frexp(largest)[1])) if 0 < largest < _TINY_COST else 1.0
 
 

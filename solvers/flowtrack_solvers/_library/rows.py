@@ -14,9 +14,11 @@ class OneSidedRows:
     def __init__(self, program: ft.LinearProgram) -> None:
         matrix, lower, upper = program.matrix, program.row_lower, program.row_upper
         self._n_rows = program.n_rows
-        self._equal = np.flatnonzero(lower == upper)
-        self._upper = np.flatnonzero((lower != upper) & np.isfinite(upper))
-        self._lower = np.flatnonzero((lower != upper) & np.isfinite(lower))
+        # After an empty row, CVXPY puts SCIP's duals in the wrong places.
+        matters = (np.diff(matrix.indptr) > 0) | (lower > 0) | (upper < 0)
+        self._equal = np.flatnonzero(matters & (lower == upper))
+        self._upper = np.flatnonzero(matters & (lower != upper) & np.isfinite(upper))
+        self._lower = np.flatnonzero(matters & (lower != upper) & np.isfinite(lower))
         self.at_most = vstack([matrix[self._upper], -matrix[self._lower]], format="csr")
         self.limit = np.concatenate([upper[self._upper], -lower[self._lower]])
         self.equal, self.value = matrix[self._equal], upper[self._equal]

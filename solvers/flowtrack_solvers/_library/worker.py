@@ -1,12 +1,14 @@
 """Time limits that hold: a large problem is solved in a process that can be ended.
 
 Libraries do not look at the clock while they read a model, presolve it or factorise it, and some
-have no clock. A process that finishes in time is kept for the next problem.
+have no clock. A solver program runs there too, so that neither it nor its files outlive the caller,
+however that ends. A process that finishes in time is kept for the next problem.
 """
 
 import atexit
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,13 +17,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 import flowtrack as ft
 from flowtrack.clock import Deadline
-from flowtrack_solvers._library.running import POLL_SECONDS, check_stop
+from flowtrack_solvers._library.running import POLL_SECONDS, Log, check_stop
 
 Solve = Callable[[Any, ft.Options], ft.Result]
 
@@ -35,18 +38,23 @@ _parent: IO[bytes] | None = None  # set inside a worker
 _writing = threading.Lock()
 
 
-def within_limit(solve: Solve, problem: Any, options: ft.Options, size: int) -> ft.Result:
-    """`solve(problem, options)`, ended by force if it runs well over the time limit."""
+def within_limit(
+    solve: Solve, problem: Any, options: ft.Options, size: float, *, apart: bool = False
+) -> ft.Result:
+    """`solve(problem, options)`, ended by force if it runs well over the time limit.
+
+    With `apart`, it runs in another process even without a limit.
+    """
     if options.time_limit == 0:
         return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
-    if not _needs_worker(options, size):
+    if not _needs_worker(options, size, apart):
         return solve(problem, options)
     try:
         pickle.dumps((solve, options))
     except (pickle.PicklingError, AttributeError, TypeError):
         result = solve(problem, options)
         note = "the native options cannot be sent to a process, so the time limit was not enforced"
-        return replace(result, notes=(*result.notes, note))
+        return replace(result, notes=result.notes + (note,) * (options.time_limit is not None))
     worker = _ready_worker(solve)
     try:
         return worker.solve(solve, problem, options)
@@ -54,9 +62,9 @@ def within_limit(solve: Solve, problem: Any, options: ft.Options, size: int) -> 
         worker.release()
 
 
-def warm_up(solve: Solve, options: ft.Options, size: int) -> None:
+def warm_up(solve: Solve, options: ft.Options, size: float, *, apart: bool = False) -> None:
     """Start the process that `within_limit` would start, if any."""
-    if _needs_worker(options, size):
+    if _needs_worker(options, size, apart):
         _ready_worker(solve).release()
 
 
@@ -66,23 +74,26 @@ def offer(result: ft.Result) -> None:
         _reply(_OFFER, result)
 
 
-def _needs_worker(options: ft.Options, size: int) -> bool:
+def _needs_worker(options: ft.Options, size: float, apart: bool) -> bool:
     limited = options.time_limit is not None and options.time_limit < threading.TIMEOUT_MAX / 2
-    return limited and size > _SMALL and _parent is None
+    return (apart or (limited and size > _SMALL)) and _parent is None
 
 
 class _Worker:
     def __init__(self) -> None:
         self._folder = TemporaryDirectory(prefix="flowtrack-", ignore_cleanup_errors=True)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ
-            | dict.fromkeys(("TMPDIR", "TMP"), self._folder.name)
-            | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # so that a solver program which it starts ends with it
-        )
+        self._log = Log(Path(self._folder.name, "log"))
+        with self._log.path.open("ab") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ
+                | dict.fromkeys(("TMPDIR", "TMP"), self._folder.name)
+                | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                start_new_session=True,  # so that a solver program which it starts ends with it
+            )
         self._replies: SimpleQueue[tuple[int, Any]] = SimpleQueue()
         self._busy, self._owner = False, os.getpid()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -134,7 +145,10 @@ class _Worker:
             self._process.stdin.flush()
 
     def _receive(self, timeout: float | None) -> Any:
-        kind, value = self._replies.get(timeout=timeout)
+        try:
+            kind, value = self._replies.get(timeout=timeout)
+        finally:
+            self._log.show()
         if kind == _GONE:
             raise ft.SolverError("the solver's process ended early; it may have run out of memory")
         self._busy = kind == _OFFER
@@ -189,7 +203,7 @@ def _load(module: str) -> None:
 
 def _reply(kind: int, value: object) -> None:
     assert _parent is not None
-    with _writing:
+    with _writing, suppress(BrokenPipeError):  # the listener sees to that
         _parent.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
         _parent.flush()
 
@@ -205,7 +219,8 @@ def _serve() -> None:
         with suppress(Exception):
             while True:
                 tasks.put(pickle.load(sys.stdin.buffer))
-        _kill(os.getpid())  # the parent is gone
+        shutil.rmtree(os.environ["TMPDIR"], ignore_errors=True)  # the parent is gone
+        _kill(os.getpid())
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
