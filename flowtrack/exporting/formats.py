@@ -5,8 +5,9 @@ from typing import Any
 
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.exporting.dimacs import write_dimacs
+from flowtrack.exporting.lp import respell_lp
 from flowtrack.exporting.names import spelled
-from flowtrack.io.files.paths import PathLike, atomic_path
+from flowtrack.io.files.paths import PathLike, atomic_path, beside
 from flowtrack.limits import require_memory
 from flowtrack.model import Model
 from flowtrack.problem import FlowNetwork, LinearProgram, Problem, get_solver
@@ -34,11 +35,17 @@ def export(
             write_dimacs(network, temporary)
         return
     program = problem if isinstance(problem, LinearProgram) else problem.program
+    if program.offset:  # some readers drop a constant, and others change its sign
+        program = program.without_offset()
     highs: Any = get_solver("highs")
-    with atomic_path(path) as temporary:
-        names = spelled(program.columns), spelled(program.rows)
-        highs.write(program.relaxed() if relax else program, temporary, *names)
-        _require_ending(temporary, _ENDINGS[suffix])
+    with atomic_path(path) as temporary, beside(path) as (draft, _):
+        columns, written = spelled(program.columns), draft if suffix == ".lp" else temporary
+        highs.write(
+            program.relaxed() if relax else program, written, columns, spelled(program.rows)
+        )
+        _require_ending(written, _ENDINGS[suffix])
+        if suffix == ".lp":
+            respell_lp(draft, temporary, next(iter(columns), "nothing"))
 
 
 def check_export_format(path: PathLike) -> str:
