@@ -1,8 +1,6 @@
 """The problem of one window as plain arrays: all that a worker gets, and a checkpoint's key."""
 
-from collections.abc import Iterator
-from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -93,22 +91,3 @@ class Piece(NamedTuple):
         ]
         blocks = [family.columns() for family in self.families]
         return Problem(blocks, layers, side_rows=[rows.block() for rows in self.rows])
-
-    def fingerprint(self, *others: object) -> str:
-        """A name that only the same piece, with the same `others`, has."""
-        digest = sha256()
-        for part in _as_bytes((self, others)):
-            digest.update(len(part).to_bytes(8) + part)
-        return digest.hexdigest()[:32]
-
-
-def _as_bytes(value: Any) -> Iterator[bytes]:
-    if isinstance(value, csr_array):
-        value = value.shape, value.data, value.indices, value.indptr
-    if isinstance(value, dict):
-        value = tuple(sorted(value.items()))
-    if isinstance(value, tuple):
-        for item in (len(value), *value):
-            yield from _as_bytes(item)
-    else:
-        yield value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()

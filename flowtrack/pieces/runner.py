@@ -13,6 +13,7 @@ from flowtrack.io.files.paths import PathLike
 from flowtrack.model.repair import rejoined
 from flowtrack.pieces.checkpoint import Checkpoint
 from flowtrack.pieces.cut import Cut
+from flowtrack.pieces.keys import Key
 from flowtrack.pieces.piece import Piece
 from flowtrack.problem import (
     Options,
@@ -61,7 +62,7 @@ class Runner:
         if self._options.relax:
             raise InputError("windows pass whole tracks on, so they cannot solve with relax=True")
         self._identity = (get_solver(solver).name, self._options.gap, dict(self._options.native))
-        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._identity)
         self._shared_time = shared_time
         self._solvers: dict[str, None] = {}
         self._notes: dict[str, None] = {}
@@ -92,7 +93,7 @@ class Runner:
     ) -> Iterator[tuple[Cut, Result]]:
         """Each cut with a solution or a status of infeasibility, in order. Few are held at once."""
         width = 1 if executor is None else _width(executor)
-        waiting: deque[tuple[Cut, str | None, Future[Result] | Result]] = deque()
+        waiting: deque[tuple[Cut, Key | None, Future[Result] | Result]] = deque()
         try:
             for cut in cuts:
                 waiting.append((cut, *self._start(cut, executor, width)))
@@ -112,12 +113,12 @@ class Runner:
 
     def _start(
         self, cut: Cut, executor: Executor | None, width: int
-    ) -> tuple[str | None, Future[Result] | Result]:
+    ) -> tuple[Key | None, Future[Result] | Result]:
         """The key to save the answer under, and the answer or its promise."""
         key, options, share = None, self._options, min(1.0, 2 * width / max(self.left, 1))
         self.left -= 1
         if self._checkpoint is not None:
-            key = cut.piece.fingerprint(self._identity)
+            key = self._checkpoint.key(cut.piece)
             if (saved := self._checkpoint.load(key, cut.piece)) is not None:
                 self._resumed += 1
                 return None, saved
@@ -127,7 +128,7 @@ class Runner:
         return key, solve_piece(*task) if executor is None else executor.submit(solve_piece, *task)
 
     def _finish(
-        self, cut: Cut, key: str | None, answer: Future[Result] | Result
+        self, cut: Cut, key: Key | None, answer: Future[Result] | Result
     ) -> tuple[Cut, Result]:
         result = answer.result() if isinstance(answer, Future) else answer
         if result.status is Status.LIMIT_WITHOUT_SOLUTION:
