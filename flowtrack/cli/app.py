@@ -8,6 +8,7 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import wraps
 from importlib import import_module
 from typing import Annotated, Any
@@ -16,10 +17,11 @@ import typer
 
 from flowtrack import __version__
 from flowtrack.cli import commands
-from flowtrack.cli.console import messages, say
+from flowtrack.cli.console import json_alone, messages, say
+from flowtrack.cli.signals import ending_on_signals
 from flowtrack.errors import FlowtrackError
 
-_FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
+_FAILED, _PIPE_CLOSED = 1, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,12 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         _spare_idle_work()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    try:
-        with messages():
-            _application(arguments)(_with_terms_joined(arguments), prog_name="flowtrack")
-    except KeyboardInterrupt:
-        say("interrupted")
-        sys.exit(_INTERRUPTED)
+    with messages():
+        with ending_on_signals():
+            application = _application(arguments)
+        application(_with_terms_joined(arguments), prog_name="flowtrack")
 
 
 def _with_terms_joined(arguments: Sequence[str]) -> list[str]:
@@ -74,11 +74,9 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**options: Any) -> None:
         try:
-            command(**options)
+            with ending_on_signals(), json_alone() if options.get("as_json") else nullcontext():
+                command(**options)
             sys.stdout.flush()
-        except KeyboardInterrupt:
-            say("interrupted")
-            sys.exit(_INTERRUPTED)
         except BrokenPipeError:  # as in `flowtrack list | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(_PIPE_CLOSED)

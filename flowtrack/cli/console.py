@@ -15,6 +15,7 @@ from flowtrack.words import printable
 _log = logging.getLogger("flowtrack")
 _SECONDS_BETWEEN_LINES = 10
 _ERASE_LINE = "\r\x1b[K"
+_held: list[list[str]] = []
 
 
 def say(message: str) -> None:
@@ -26,7 +27,27 @@ def say(message: str) -> None:
 
 def print_json(fields: Mapping[str, object]) -> None:
     """Print one object of strict JSON: a number that is not finite becomes null."""
-    print(json.dumps(_finite(fields), allow_nan=False, default=str))
+    text = json.dumps(_finite(fields), allow_nan=False, default=str)
+    if _held:
+        _held[-1].append(text)
+    else:
+        print(text)
+
+
+@contextmanager
+def json_alone() -> Iterator[None]:
+    """Send all but `print_json` to standard error, such as a solver's banner or a term's prints."""
+    from flowtrack.problem import output_on_stderr
+
+    texts: list[str] = []
+    _held.append(texts)
+    try:
+        with output_on_stderr():
+            yield
+    finally:
+        _held.pop()
+        for text in texts:
+            print(text, flush=True)
 
 
 def _finite(value: object) -> object:
