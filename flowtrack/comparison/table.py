@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flowtrack.comparison.trial import Trial, run_trial
@@ -23,7 +23,7 @@ _COLUMNS = ["solver", "status", *_NUMBERS[:4], "agrees", *_NUMBERS[4:], "backend
 
 
 def compare(
-    model: Model,
+    model: Model | Iterable[Model] | Mapping[str, Model],
     solvers: str | Iterable[str | Solver] | None = None,
     *,
     executor: ExecutorLike | None = None,
@@ -36,25 +36,61 @@ def compare(
     A solver that proves no bound has its `gap` measured against the best bound of the others.
 
     Args:
-        model: What `formulation.build(data)` returns.
+        model: What `formulation.build(data)` returns; or several, by name or one after another.
+            The table then has a row for each model and solver, and begins with the column `model`.
         solvers: Names or solver objects, or names joined by commas. Default: all registered ones.
         executor: A `concurrent.futures.Executor` or a Dask Client, to run the solvers in parallel.
-        options: As for `model.solve`. The time limit holds for each solver.
+        options: As for `model.solve`. The time limit holds for each solve.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"compare takes a model, as from formulation.build(data), not {model!r}")
+    import pandas as pd
+
     settings, entrants = Options.of(options), _entrants(solvers)
+    if isinstance(model, Model):
+        return _compared(model, entrants, settings, executor, "").drop(columns="same_model")
+    tables = [
+        _compared(one, entrants, settings, executor, f"{name}, ").assign(model=name)
+        for name, one in _named(model)
+    ]
+    if not tables:
+        raise InputError("name at least one model to compare")
+    return pd.concat(tables, ignore_index=True)[["model", *_COLUMNS, "same_model"]]
+
+
+def _named(models: Iterable[Model] | Mapping[str, Model]) -> Iterator[tuple[Any, Model]]:
+    """One at a time, so that a generator need not hold them all."""
+    several = isinstance(models, Iterable) and not isinstance(models, str)
+    named = (
+        models.items()
+        if isinstance(models, Mapping)
+        else enumerate(models if several else [models])
+    )
+    for name, model in named:
+        if not isinstance(model, Model):
+            raise InputError(
+                f"compare takes a model, as from formulation.build(data), not {model!r}"
+            )
+        yield name, model
+
+
+def _compared(
+    model: Model,
+    entrants: Sequence[str | Solver],
+    settings: Options,
+    executor: ExecutorLike | None,
+    title: str,
+) -> pd.DataFrame:
     models = [_model_for(model, solver) for solver in entrants]
     rows = []
     for own, solver, trial in zip(
         models, entrants, _trials(models, entrants, settings, executor), strict=True
     ):
         rows.append(_row(own, solver, trial))
-        _log.info("%s: %s", rows[-1]["solver"], trial.status)
+        _log.info("%s%s: %s", title, rows[-1]["solver"], trial.status)
         if own is not model:
             other = f"it takes only networks, so it solved another model: {own.formulation!r}"
             rows[-1]["notes"] = "; ".join(filter(None, [other, trial.note]))
-    return _table(rows, [own is model for own in models], settings.gap or 0.0)
+    same = [own is model for own in models]
+    return _table(rows, same, settings.gap or 0.0).assign(same_model=same)
 
 
 def _model_for(model: Model, solver: str | Solver) -> Model:

@@ -42,7 +42,10 @@ def plot_comparison(table: pd.DataFrame, path: PathLike | None = None) -> Figure
             axes.text(solving * 1.1, row + 0.27, f"{solving:.3g} s", va="center", fontsize=8)
     axes.set_xlim(left, right)
     axes.set(xscale="log", xlabel="seconds", ylim=(len(table) - 0.5, -0.5))
-    axes.set_yticks(place, table["solver"], parse_math=False)
+    names = (
+        table["model"].astype(str) + ": " + table["solver"] if "model" in table else table["solver"]
+    )
+    axes.set_yticks(place, names, parse_math=False)
     axes.grid(axis="x", color="0.9")
     axes.set_axisbelow(True)
 

@@ -3,12 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from flowtrack.cli import options
 from flowtrack.errors import InputError, SolverError
 from flowtrack.words import printable
 
+_Inputs = Annotated[
+    list[Path],
+    Argument(metavar="INPUT...", help="One or more inputs, as for `track`. Each gives a model."),
+]
 _Solvers = Annotated[
     str | None,
     Option(
@@ -19,6 +23,9 @@ _Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE.csv", help="Also write the table.")
 ]
 _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the table: .png, .svg or .pdf.")]
+_Profile = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the performance profile over the inputs.")
+]
 _Relax = Annotated[bool, Option("--relax", help="Solve the LP relaxation.")]
 
 _SHOWN = {
@@ -32,7 +39,7 @@ _SHOWN = {
 
 
 def command(
-    source: options.Input,
+    sources: _Inputs,
     solvers: _Solvers = None,
     name: options.FormulationName = None,
     settings: options.Set = None,
@@ -45,30 +52,45 @@ def command(
     relax: _Relax = False,
     output: _Output = None,
     plot: _Plot = None,
+    profile: _Profile = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Solve one model with several solvers, and show what each found and how long it took."""
+    """Solve models with several solvers, and show what each found and how long it took."""
     from flowtrack.cli.console import print_json, working
-    from flowtrack.cli.loading import Request
+    from flowtrack.cli.loading import Request, check_outputs
     from flowtrack.comparison.table import compare
     from flowtrack.executors import open_executor
     from flowtrack.plot.comparison import plot_comparison
     from flowtrack.plot.figure import check_figure_format
+    from flowtrack.plot.profile import plot_profile
     from flowtrack.problem import Options
 
     limits = Options(time_limit=time_limit, gap=gap, threads=threads, relax=relax, verbose=verbose)
     if output is not None and output.suffix.lower() != ".csv":
         raise InputError(f"cannot write the table to {output}: end its name in .csv")
-    if plot is not None:
-        check_figure_format(plot)
-    data, formulation = Request(source, reading, name, settings, config, terms).load(output, plot)
-    with open_executor(workers, scheduler) as executor, working("comparing"):
+    for picture in filter(None, [plot, profile]):
+        check_figure_format(picture)
+    check_outputs([output, plot, profile], inputs=[*sources, config])
+    for source in sources if len(sources) > 1 else ():  # before hours are spent on the others
+        if not source.exists():
+            raise InputError(f"cannot read {source}: there is no such file")
+        if sources.count(source) > 1:
+            raise InputError(f"{source} is given twice")
+
+    def built(source: Path) -> Any:
+        data, formulation = Request(source, reading, name, settings, config, terms).load()
         formulation.build(data)  # the first build imports and compiles, so the second is timed
-        table = compare(formulation.build(data), solvers, executor=executor, **vars(limits))
+        return formulation.build(data)
+
+    with open_executor(workers, scheduler) as executor, working("comparing"):
+        models = map(built, sources) if len(sources) > 1 else built(sources[0])
+        table = compare(models, solvers, executor=executor, **vars(limits))
+    if "model" in table:
+        table["model"] = [str(sources[number]) for number in table["model"]]
 
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     if as_json:
@@ -79,30 +101,34 @@ def command(
         _write_csv(table, output)
     if plot is not None:
         plot_comparison(table, plot)
+    if profile is not None:
+        plot_profile(table, profile)
     if table["seconds"].isna().all():
         raise SolverError("none of the solvers gave a result")
 
 
 def _print_table(rows: list[dict[Any, Any]]) -> None:
-    lines = [["solver", "status", *(title for title, _ in _SHOWN.values()), "agrees"]]
+    words = [key for key in ("model", "solver", "status") if key in rows[0]]
+    lines = [[*words, *(title for title, _ in _SHOWN.values()), "agrees"]]
     for row in rows:
         numbers = (
             "-" if row[key] is None else form.format(row[key]) for key, (_, form) in _SHOWN.items()
         )
         agrees = {True: "yes", False: "no", None: "-"}[row["agrees"]]
-        lines.append([printable(row["solver"]), row["status"], *numbers, agrees])
+        lines.append([*(printable(row[key]) for key in words), *numbers, agrees])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = enumerate(zip(line, widths, strict=True))
         print(
             "  ".join(
-                cell.ljust(width) if k < 2 else cell.rjust(width) for k, (cell, width) in cells
+                cell.ljust(width) if k < len(words) else cell.rjust(width)
+                for k, (cell, width) in cells
             )
         )
     for row in rows:
         used = f"used {row['backend']}" if row["backend"] not in ("", row["solver"]) else ""
         if remarks := "; ".join(filter(None, [used, row["notes"]])):
-            print(printable(f"{row['solver']}: {remarks}"))
+            print(printable(f"{', '.join(row[key] for key in words[:-1])}: {remarks}"))
 
 
 def _write_csv(table: Any, path: Path) -> None:
