@@ -61,7 +61,8 @@ def solve(
         except Interrupted as stop:
             result, interrupted = stop.best, True
     result = verified(form, replace(result, solver=result.solver or backend.name), settings)
-    if start is not None:
+    has_proof = isinstance(form, FlowNetwork) and result.duals is not None and not settings.gap
+    if start is not None and not (has_proof and result.status is Status.OPTIMAL):
         better = no_worse_than(start, form, result, settings.relax)
         result = result if better is result else verified(form, better, settings)
     if isinstance(problem, Problem) and isinstance(result.x, SparseVector):
