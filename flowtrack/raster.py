@@ -8,7 +8,7 @@ import numpy as np
 from flowtrack.arrays import Floats, as_finite, as_floats
 from flowtrack.calibration import ScoreScale, probabilities
 from flowtrack.data.detections import Detections
-from flowtrack.data.occupancy import OccupancyMap
+from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.graph.nodes import detection_nodes
 from flowtrack.io.arrays.numpy_files import MAX_MAP_VALUES
@@ -18,7 +18,7 @@ _log = logging.getLogger("flowtrack")
 
 def rasterize(
     detections: Detections,
-    cell_size: float,
+    cell_size: float | Sequence[float],
     *,
     bounds: Sequence[float] | None = None,
     background: float = 0.2,
@@ -31,7 +31,7 @@ def rasterize(
 
     Args:
         detections: The detections.
-        cell_size: The side of a cell, in the units of the positions.
+        cell_size: The side of a cell, in the units of the positions; or its sides along x and y.
         bounds: The area to cover: least x, least y, greatest x, greatest y. Detections outside
             it are left out. Default: the area of all detections.
         background: The probability of a cell without a detection, and the least of any cell.
@@ -40,8 +40,8 @@ def rasterize(
     """
     if not isinstance(detections, Detections):
         raise InputError(f"only detections can be put on a grid, not {type(detections).__name__}")
-    if as_finite(cell_size, "cell_size").ndim or cell_size <= 0:
-        raise InputError(f"cell_size is {cell_size}, but must be a number above 0")
+    cell = Grid(1, 1, as_finite(cell_size, "cell_size").tolist())
+    sides = np.array(cell.sides)
     if as_finite(background, "background").ndim or not 0 <= background < 0.5:
         raise InputError(f"background is {background}, but must be at least 0 and below 0.5")
     nodes = detection_nodes(detections)
@@ -49,7 +49,7 @@ def rasterize(
     kept = np.isfinite(position).all(axis=1)
     if not kept.all():
         _log.warning("%d detections have no ground position and are left out", (~kept).sum())
-    origin, size = _area(position[kept], cell_size, bounds)
+    origin, size = _area(position[kept], sides, bounds)
     if bounds is not None:
         inside = ((position >= bounds[:2]) & (position <= bounds[2:])).all(axis=1)
         if outside := (kept & ~inside).sum():
@@ -61,14 +61,14 @@ def rasterize(
             f"{len(frames):,} frames of {size[0]:,.0f}×{size[1]:,.0f} cells exceed the limit of "
             f"{MAX_MAP_VALUES:,} values for a map; choose a larger cell size or smaller bounds"
         )
-    x, y = np.clip((position[kept] - origin) // cell_size, 0, size - 1).astype(np.int64).T
+    x, y = np.clip((position[kept] - origin) // sides, 0, size - 1).astype(np.int64).T
     values = np.full((len(frames), int(size[1]), int(size[0])), float(background))
     cells = (nodes["frame"][kept] - frames.start, y, x)
     np.maximum.at(values, cells, probabilities(nodes, scores)[kept])
     return OccupancyMap(
         values,
         first_frame=frames.start,
-        cell_size=cell_size,
+        cell_size=cell.cell_size,
         origin=(float(origin[0]), float(origin[1])),
     )
 
@@ -86,7 +86,7 @@ def _ground_positions(detections: Detections) -> Floats:
 
 
 def _area(
-    position: Floats, cell_size: float, bounds: Sequence[float] | None
+    position: Floats, cell_size: Floats, bounds: Sequence[float] | None
 ) -> tuple[Floats, Floats]:
     """The outer corner of the first cell, and the numbers of cells along x and y."""
     with np.errstate(over="ignore", invalid="ignore"):  # too many cells are refused later

@@ -1,6 +1,18 @@
-"""Calibrated cameras: from the world to pixels, and from pixels back to the ground."""
+"""Calibrated cameras, and rigs of several that watch one ground plane."""
 
-from flowtrack.cameras.files import read_camera
 from flowtrack.cameras.models import Camera, HomographyCamera, PinholeCamera, TsaiCamera
+from flowtrack.cameras.rendering import render_rig
+from flowtrack.cameras.rig import GroundDetections, Rig, View
+from flowtrack.cameras.shapes import Shape
 
-__all__ = ["Camera", "HomographyCamera", "PinholeCamera", "TsaiCamera", "read_camera"]
+__all__ = [
+    "Camera",
+    "GroundDetections",
+    "HomographyCamera",
+    "PinholeCamera",
+    "Rig",
+    "Shape",
+    "TsaiCamera",
+    "View",
+    "render_rig",
+]

@@ -67,8 +67,9 @@ class Camera:
         angle = np.arctan2(ahead[..., 1], ahead[..., 0])
         half = as_floats(width, "width")[..., None] / 2
         aside = half * np.stack([-np.sin(angle), np.cos(angle)], axis=-1)
-        shifts = ((0, 0.0), (0, 1.0), (-1, 0.5), (1, 0.5))  # feet, head, and the hips' two sides
-        points = [np.concatenate([place + side * aside, up * tall], -1) for side, up in shifts]
+        hips = (aside, -aside, aside[..., ::-1] * (1, -1), aside[..., ::-1] * (-1, 1))
+        points = [np.concatenate([place, up * tall], -1) for up in (0, 1)]
+        points += [np.concatenate([place + side, tall / 2], -1) for side in hips]
         pixels = self.project(np.stack(points))
         low = pixels.min(axis=0)
         return np.concatenate([low, pixels.max(axis=0) - low], axis=-1)

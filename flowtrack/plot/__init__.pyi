@@ -2,6 +2,7 @@ from .animation import animate_tracks
 from .comparison import plot_comparison
 from .lineage import plot_lineage
 from .occupancy import plot_occupancy
+from .rig import plot_rig, plot_views
 from .tracks import plot_tracks
 from .video import draw_tracks
 
@@ -11,5 +12,7 @@ __all__ = [
     "plot_comparison",
     "plot_lineage",
     "plot_occupancy",
+    "plot_rig",
     "plot_tracks",
+    "plot_views",
 ]

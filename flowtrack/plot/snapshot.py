@@ -53,7 +53,7 @@ class Snapshots:
 
     def _corners(self) -> tuple[Floats, Floats]:
         if (grid := self._grid) is not None:
-            cell = grid.cell_size or 1
+            cell = np.array(grid.sides)
             low = np.ravel(grid.centres(np.zeros(1, dtype=np.int64))) - cell / 2
             return low, low + cell * np.maximum([grid.width, grid.height], 1)
         points = np.vstack(

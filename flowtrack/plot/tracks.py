@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array
+from flowtrack.cameras import GroundDetections
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.errors import InputError
 from flowtrack.io.files.paths import PathLike
-from flowtrack.plot.figure import new_figure, save_figure, track_colours
+from flowtrack.plot.figure import new_figure, save_figure
+from flowtrack.plot.lines import MOST_LABELS, draw_lines
+from flowtrack.plot.rig import plot_rig
 from flowtrack.words import counted
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LABELS = 40
 _MOST_DOTS = 100_000
 
 
@@ -37,11 +38,16 @@ def plot_tracks(
     Args:
         tracks: The tracks.
         path: A .png, .svg, .pdf or .jpg file to write.
-        data: The input. Detections, or a map's cells above 0.5, are drawn in grey.
+        data: The input. Detections, or a map's cells above 0.5, are drawn in grey. What a rig
+            has found gives the picture of `plot_rig`.
         title: The heading. Default: the number of tracks.
     """
     if not isinstance(tracks, Tracks):
         raise InputError(f"plot_tracks takes Tracks, not {type(tracks).__name__}")
+    if isinstance(data, GroundDetections):
+        figure = plot_rig(data, tracks)
+        figure.suptitle(title or "", parse_math=False)
+        return save_figure(figure, path)
     figure = new_figure(12, 5)
     count = len(tracks)
     figure.suptitle(title or counted(count, "track"), parse_math=False)
@@ -50,7 +56,7 @@ def plot_tracks(
         tracks.draw(figure)
     elif (position := positions(tracks)) is None:
         timeline = figure.subplots()
-        _draw_lines(timeline, ids, frame, ids, labels=False)
+        draw_lines(timeline, ids, frame, ids, labels=False)
         timeline.set(xlabel="frame", ylabel="track")
     else:
         x, y = position
@@ -60,8 +66,8 @@ def plot_tracks(
             seen_frame, seen_x, seen_y = (values[::step] for values in evidence)
             for axes, dots in ((floor, (seen_x, seen_y)), (timeline, (seen_frame, seen_x))):
                 axes.plot(*dots, ".", color="0.75", markersize=3, zorder=0, rasterized=True)
-        _draw_lines(floor, ids, x, y, labels=count <= _MOST_LABELS)
-        _draw_lines(timeline, ids, frame, x, labels=count <= _MOST_LABELS)
+        draw_lines(floor, ids, x, y, labels=count <= MOST_LABELS)
+        draw_lines(timeline, ids, frame, x, labels=count <= MOST_LABELS)
         floor.set(xlabel="x", ylabel="y")
         floor.set_aspect("equal", adjustable="datalim")
         timeline.set(xlabel="frame", ylabel="x")
@@ -88,20 +94,3 @@ def evidence_of(data: object, *, on_grid: bool) -> tuple[Array, Array, Array] | 
         time, cell = np.divmod(np.flatnonzero(data.probabilities > 0.5), max(data.grid.n_cells, 1))
         return time + data.frames.start, *data.grid.centres(cell)
     return None
-
-
-def _draw_lines(axes: Axes, ids: Ints, x: Array, y: Array, *, labels: bool) -> None:
-    from matplotlib.collections import LineCollection
-
-    if not len(ids):
-        return
-    _, first = np.unique(ids, return_index=True)
-    colours = track_colours(len(first))
-    lines = np.split(np.column_stack([x, y]), first[1:])
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=1.3))
-    axes.scatter(x[first], y[first], s=16 if labels else 4, c=colours, zorder=3)
-    axes.autoscale_view()
-    if labels:
-        for row, colour in zip(first, colours, strict=True):
-            place = (x[row], y[row])
-            axes.annotate(str(ids[row]), place, (3, 4), textcoords="offset points", color=colour)

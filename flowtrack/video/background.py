@@ -73,6 +73,12 @@ class Background:
         return np.asarray(blurred)
 
 
+def working_size(width: int, height: int, most_pixels: int) -> tuple[int, int]:
+    """The sides of a frame that is shrunk, if need be, to bound the time and the memory."""
+    shrink = min((most_pixels / (width * height)) ** 0.5, 1)
+    return max(round(width * shrink), 1), max(round(height * shrink), 1)
+
+
 def _gain(frame: Array, sparse_background: Array) -> float:
     """How much brighter the whole frame is than the background."""
     return float(np.median((frame[::_SPARSE, ::_SPARSE] + 1.0) / (sparse_background + 1)))

@@ -10,11 +10,11 @@ import numpy as np
 from flowtrack.arrays import Array
 from flowtrack.data import Detections
 from flowtrack.errors import InputError, unknown_name
-from flowtrack.video.background import Background
+from flowtrack.video.background import Background, working_size
 from flowtrack.video.descriptors import SIDE, region_covariance
 from flowtrack.video.frames import PathLike, Video, opencv
 
-_MOST_PIXELS = 600_000  # larger frames are shrunk, which bounds the time and the memory
+_MOST_PIXELS = 600_000
 _SPECK = 1e-4  # of the frame: never an object
 _FRAGMENT = 0.15  # of the median blob
 _log = logging.getLogger("flowtrack")
@@ -42,8 +42,7 @@ def read_blobs(
         raise unknown_name("reading option for a video", name, ["threshold", "min_area"])
     threshold, min_area = _positive(threshold, "threshold"), _positive(min_area, "min_area")
     video, cv2 = Video(path), opencv()
-    shrink = min(math.sqrt(_MOST_PIXELS / (video.width * video.height)), 1)
-    shape = max(round(video.width * shrink), 1), max(round(video.height * shrink), 1)
+    shape = working_size(video.width, video.height, _MOST_PIXELS)
     scale = np.divide((video.width, video.height), shape)
 
     def frames() -> Iterator[Array]:

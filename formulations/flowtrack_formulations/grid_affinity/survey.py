@@ -91,7 +91,7 @@ class Survey:
 
     def move_cost(self, radius: int) -> float:
         """The weight at which Eq. 8, with σ = ½, smooths tracks but does not decide for them."""
-        return _STEP * self.reward / (4 * max(radius, 1) * (self._grid.cell_size or 1))
+        return _STEP * self.reward / (4 * max(radius, 1) * max(self._grid.sides))
 
     def _sample(self, cue: Cue, tail: Ints, head: Ints) -> Floats:
         found = distances(cue, self._graph, tail, head) if cue.weight and tail.size else np.empty(0)
