@@ -2,6 +2,7 @@ from .animation import animate_tracks
 from .comparison import plot_comparison
 from .lineage import plot_lineage
 from .occupancy import plot_occupancy
+from .profile import plot_profile
 from .rig import plot_rig, plot_views
 from .tracks import plot_tracks
 from .video import draw_tracks
@@ -12,6 +13,7 @@ __all__ = [
     "plot_comparison",
     "plot_lineage",
     "plot_occupancy",
+    "plot_profile",
     "plot_rig",
     "plot_tracks",
     "plot_views",
