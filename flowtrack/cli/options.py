@@ -11,8 +11,8 @@ Input = Annotated[
     Path,
     Argument(
         metavar="INPUT",
-        help="Detections (MOTChallenge, CSV, .xlsx), a map (.ksp, .npy, .npz), a DIMACS graph "
-        "or a video.",
+        help="Detections (a table, MOTChallenge, KITTI, COCO, CVAT, TrackMate, a folder of YOLO's "
+        "labels, ...), label masks, a map (.ksp, .npy, .npz), a DIMACS graph or a video.",
     ),
 ]
 Read = Annotated[
@@ -20,7 +20,9 @@ Read = Annotated[
     Option(
         "--read",
         metavar="KEY=VALUE",
-        help="How to read INPUT: columns, header, delimiter, decimal, encoding, sheet or array.",
+        help="How to read INPUT: columns, header, layout, box, image_size, time_unit, frame_rate, "
+        "skip_empty, min_likelihood, delimiter, decimal, encoding, sheet, array, pattern "
+        "or channel.",
     ),
 ]
 FormulationName = Annotated[

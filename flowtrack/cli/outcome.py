@@ -10,6 +10,7 @@ from typing import Any
 from flowtrack.cli.console import print_json, working
 from flowtrack.errors import FlowtrackError, NoSolutionError
 from flowtrack.model import Solution
+from flowtrack.model.recordings import Recordings
 from flowtrack.problem import Status
 from flowtrack.streaming import TrackStream
 from flowtrack.words import counted
@@ -48,7 +49,7 @@ def _why_infeasible(solution: Solution, time_limit: float | None) -> str:
 
 
 def report(
-    solution: Solution | TrackStream,
+    solution: Solution | TrackStream | Recordings,
     seconds: float,
     outputs: Sequence[Path | None],
     *,
@@ -78,7 +79,7 @@ def report(
         print_json(fields)
 
 
-def json_fields(solution: Solution | TrackStream, seconds: float) -> dict[str, Any]:
+def json_fields(solution: Solution | TrackStream | Recordings, seconds: float) -> dict[str, Any]:
     return {
         "status": str(solution.status),
         "objective": solution.objective if solution.status.has_solution else None,
@@ -91,7 +92,7 @@ def json_fields(solution: Solution | TrackStream, seconds: float) -> dict[str, A
     }
 
 
-def _n_tracks(solution: Solution | TrackStream) -> int:
+def _n_tracks(solution: Solution | TrackStream | Recordings) -> int:
     if not solution.status.has_solution:
         return 0
     return solution.n_tracks if isinstance(solution, TrackStream) else len(solution.tracks)

@@ -10,44 +10,57 @@ import numpy as np
 
 from flowtrack.arrays import Array, Floats, Ints
 from flowtrack.data.table import Table, distinct
+from flowtrack.data.times import time_columns
 from flowtrack.errors import InputError, unknown_name
 
 _log = logging.getLogger("flowtrack")
 
-# Each role and its usual names, as `_key` spells them. Of two that are present, the earlier counts.
+# Each role and its usual names, as `key_of` spells them. Of two, the earlier counts.
 _USUAL_NAMES = {
     "frame": "frame frameid frameidx frameindex framenumber framenum frameno framenr frames "
-    "t time timepoint timestep slice",
+    "timeindex t time timepoint timestep slice",
+    "time": "",  # see `time_columns`
     "x": "x posx positionx xpos xposition locationx",
     "y": "y posy positiony ypos yposition locationy",
     "z": "z posz positionz zpos zposition locationz",
     "cx": "cx xc centerx centrex xcenter xcentre centroidx xcentroid",
     "cy": "cy yc centery centrey ycenter ycentre centroidy ycentroid",
     "cz": "cz zc centerz centrez zcenter zcentre centroidz zcentroid",
-    "left": "left bbleft bboxleft boxleft x1 xmin minx xtl bboxx bbx",
-    "top": "top bbtop bboxtop boxtop y1 ymin miny ytl bboxy bby",
-    "right": "right bbright bboxright boxright x2 xmax maxx xbr",
-    "bottom": "bottom bbbottom bboxbottom boxbottom y2 ymax maxy ybr",
+    "left": "left bbleft bboxleft boxleft x1 xmin minx xtl bboxx bbx boxx1 bboxx1 bboxxmin",
+    "top": "top bbtop bboxtop boxtop y1 ymin miny ytl bboxy bby boxy1 bboxy1 bboxymin",
+    "right": "right bbright bboxright boxright x2 xmax maxx xbr boxx2 bboxx2 bboxxmax",
+    "bottom": "bottom bbbottom bboxbottom boxbottom y2 ymax maxy ybr boxy2 bboxy2 bboxymax",
     "width": "width w bbwidth bboxwidth boxwidth bboxw bbw",
     "height": "height h bbheight bboxheight boxheight bboxh bbh",
+    "box": "bbox box boundingbox boxes bboxes xyxy xywh tlwh tlbr ltwh ltrb cxcywh bboxxyxy "
+    "bboxxywh xyxyn xywhn rect",
     "score": "score conf confidence scores detectionscore detscore probability prob",
-    "class": "class classid cls category categoryid classname",
+    "class": "class classid cls category categoryid classname classidx classindex "
+    "classlabel categoryname objectclass",
     "track_id": "trackid track trackerid particle trajectory identity objectid id",
 }
 _CENTROID = ("centroid0", "centroid1", "centroid2")  # scikit-image: (plane,) row, column
-_KNOWN = {key for keys in _USUAL_NAMES.values() for key in keys.split()} | set(_CENTROID)
+_ROLES = {key: role for role, keys in _USUAL_NAMES.items() for key in keys.split()}
+SOURCE_ROW = "source_row"
+"""The attribute with each detection's row in the source, if rows were skipped in reading."""
 # A graph's nodes have attributes of these names already.
-_RESERVED = ("frame", "x", "y", "z", "left", "top", "width", "height", "score", "row")
+_RESERVED = ("frame", "x", "y", "z", "left", "top", "width", "height", "score", "row", SOURCE_ROW)
+_PLACES = (("x", "y"), ("cx", "cy"), ("left", "top"))
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
     """A name without its letter case, its punctuation or a unit in brackets."""
     name = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"(?<=[\s\S])[(\[][^(\[]*[)\]]\s*$", "", name))
 
 
 def is_known(name: str) -> bool:
-    return _key(name) in _KNOWN
+    return key_of(name) in _ROLES or key_of(name) in _CENTROID or bool(time_columns([name]))
+
+
+def usual_role(name: str) -> str:
+    """The role that a column of that name usually has, or ""."""
+    return _ROLES.get(key_of(name), "")
 
 
 @dataclass(frozen=True)
@@ -66,8 +79,9 @@ class Roles:
 
     def __init__(self, table: Table, chosen: Mapping[str, str] | None = None) -> None:
         self.table = table
-        self._chosen = {role: self._column(role, name) for role, name in (chosen or {}).items()}
-        self._keys = {n: _key(n) for n in table.columns if n not in self._chosen.values()}
+        chosen = {**table.roles, **(chosen or {})}
+        self._chosen = {role: self._column(role, name) for role, name in chosen.items()}
+        self._keys = {n: key_of(n) for n in table.columns if n not in self._chosen.values()}
         self._read: set[str] = set()
         centroid = [key for key in reversed(_CENTROID) if key in self._keys.values()]
         self._centroid = dict(zip(("cx", "cy", "cz"), centroid, strict=False))
@@ -75,29 +89,43 @@ class Roles:
     def _column(self, role: str, name: str) -> str:
         if role not in _USUAL_NAMES:
             raise unknown_name("column role", role, _USUAL_NAMES)
+        if not name:
+            return name
         alike = [column for column in self.table.columns if column.casefold() == name.casefold()]
         if not alike:
             raise unknown_name(f"column of {self.table.source}", name, self.table.columns)
         return name if name in alike else alike[0]
 
-    def _candidates(self, role: str) -> list[str]:
+    def candidates(self, role: str) -> list[str]:
+        """The columns that could have a role, the likeliest first."""
         if role in self._chosen:
-            return [self._chosen[role]]
+            return [self._chosen[role]] if self._chosen[role] else []
+        if role == "time":
+            return time_columns(self._keys)
         usual = [*_USUAL_NAMES[role].split(), self._centroid.get(role)]
         return [name for wanted in usual for name, key in self._keys.items() if key == wanted]
 
     def has(self, *roles: str) -> bool:
-        return all(self._candidates(role) for role in roles)
+        return all(self.candidates(role) for role in roles)
+
+    @property
+    def settled(self) -> dict[str, str]:
+        """The roles that were chosen, with their columns' exact names."""
+        return dict(self._chosen)
+
+    def has_place(self) -> bool:
+        return any(self.has(*pair) for pair in _PLACES)
 
     def chosen(self, role: str) -> bool:
-        return role in self._chosen
+        return bool(self._chosen.get(role))
 
     def take(self, role: str) -> str:
         """The name of the column that has a role."""
-        source, names = self.table.source, self._candidates(role)
+        source, names = self.table.source, self.candidates(role)
         if not names:
             raise self.missing(f"column for {role}", f"{role}:NAME")
-        if len(names) > 1:
+        columns = self.table.columns
+        if len(names) > 1 and not np.array_equal(columns[names[0]], columns[names[1]]):
             option = f"--read columns={role}:NAME"
             if self._keys[names[0]] == self._keys[names[1]]:
                 raise InputError(
@@ -181,7 +209,7 @@ def _points(roles: Roles) -> Floats:
 def _beside_boxes(roles: Roles, boxes: Floats) -> dict[str, Array]:
     """Beside a box, x and y repeat its centre, or with z are MOTChallenge's world position."""
     table = roles.table
-    if not {"x", "y"} <= {_key(name) for name in roles.unread()} or not roles.has("x", "y"):
+    if not {"x", "y"} <= {key_of(name) for name in roles.unread()} or not roles.has("x", "y"):
         return {}
     axes = ("x", "y", "z") if roles.has("z") else ("x", "y")
     values = [table.numbers(roles.take(axis), gaps=True) for axis in axes]

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, frozen, require
-from flowtrack.data.columns import Observations
 from flowtrack.data.frames import frame_span
 from flowtrack.errors import InputError
 from flowtrack.words import counted
@@ -92,14 +91,3 @@ def _above_zero(value: float, name: str) -> float:
     if number.shape or number <= 0:
         raise InputError(f"{name} is {value}, but must be a number above 0")
     return float(number)
-
-
-def detections_from(seen: Observations, frame_rate: float | None = None) -> Detections:
-    return Detections(
-        seen.frame,
-        boxes=seen.boxes,
-        points=seen.points,
-        score=seen.score,
-        attributes=seen.others,
-        frame_rate=frame_rate,
-    )

@@ -3,21 +3,24 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from flowtrack.arrays import Array, Bools, Floats, Ints
 from flowtrack.errors import InputError
+from flowtrack.limits import require_memory
+from flowtrack.words import counted
 
 LARGEST_WHOLE = 2**53
 # Spreadsheets run text that starts like this. Writers put an apostrophe before it.
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 _log = logging.getLogger("flowtrack")
-_MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"])
+_MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat"])
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -52,6 +55,11 @@ class Table:
         decimal: The decimal mark of numbers that are still text.
         certain: Whether the user stated that mark.
         named: Whether the columns came with names. If not, they are called "1", "2" and so on.
+        roles: The column for each role that the format settles; "" for none.
+        box_form: What the four numbers of a box in one cell are, if the format says.
+        frames: All frames of the sequence, if the format says.
+        frame_rate: Frames per second, if the format says.
+        rows: Where each row is among those of the source, once some may have been left out.
     """
 
     columns: dict[str, Array]
@@ -60,6 +68,19 @@ class Table:
     decimal: str = "."
     certain: bool = False
     named: bool = True
+    roles: Mapping[str, str] = field(default_factory=dict)
+    box_form: str | None = None
+    frames: range | None = None
+    frame_rate: float | None = None
+    rows: Ints | None = None
+
+    @classmethod
+    def from_records(cls, records: Sequence[Mapping[str, Any]], source: str) -> "Table":
+        """From a mapping for each row. A value that a row lacks is NaN."""
+        names = dict.fromkeys(name for record in records for name in record)
+        what = f"{source}, with {len(records):,} rows of {len(names):,} different fields,"
+        require_memory(24 * len(records) * len(names), what, "split it by frames")
+        return cls({str(n): _typed([row.get(n) for row in records]) for n in names}, source)
 
     @classmethod
     def from_columns(cls, columns: Any, source: str = "the table") -> "Table":
@@ -80,6 +101,36 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
+    def with_roles(self, roles: Mapping[str, str]) -> "Table":
+        return replace(self, roles={**self.roles, **roles})
+
+    def with_derived(self, values: Mapping[str, Array]) -> "Table":
+        """This table with a new column for each of some roles."""
+        names = dict(zip(values, distinct([*self.columns, *values])[-len(values) :], strict=True))
+        columns = self.columns | {names[role]: column for role, column in values.items()}
+        return replace(self, columns=columns).with_roles(names)
+
+    def without(self, unwanted: Bools, which: str) -> "Table":
+        """The other rows, which keep their places in the source. The user is told the count."""
+        if not unwanted.any():
+            return self if self.rows is not None else replace(self, rows=np.arange(len(self)))
+        count, first = counted(int(unwanted.sum()), "row"), self.place(int(unwanted.argmax()))
+        _log.warning("%s: skipped %s %s, the first at %s", self.source, count, which, first)
+        kept = np.flatnonzero(~unwanted)
+        return replace(
+            self,
+            columns={name: values[kept] for name, values in self.columns.items()},
+            place=lambda row: self.place(int(kept[row])),
+            rows=kept if self.rows is None else self.rows[kept],
+        )
+
+    def empty(self, name: str) -> Bools:
+        """Where a column has no value."""
+        values = self.columns[name]
+        if values.ndim != 1 or values.dtype.kind not in "OU":
+            return np.asarray((values != values).any(axis=tuple(range(1, values.ndim))))
+        return np.array([str(value).strip().lower() in _MISSING for value in values], dtype=bool)
+
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {problem}")
 
@@ -90,7 +141,9 @@ class Table:
         row = int(np.argmin(holds))
         value = self.columns[name][row]
         shown = repr(str(value)[:40]) if isinstance(value, str) else str(value)
-        if shown in ("nan", "''"):
+        if str(value).strip().lower() in _MISSING:
+            rule += "; --read skip_empty=true skips such rows"
+        if shown in ("nan", "''", "None"):
             shown = "empty or NaN"
         if isinstance(value, str) and _EITHER.fullmatch(value.strip()) and not self.certain:
             rule += "; say which mark is the decimal one with --read decimal=comma or decimal=point"
@@ -105,7 +158,7 @@ class Table:
         if values.dtype.kind in "iuf":
             numbers = values.astype(np.float64, copy=False)
         else:
-            numbers = np.array([self._number(value) for value in values], dtype=np.float64)
+            numbers = self.parsed(values)
         self.require(~np.isinf(numbers) if gaps else np.isfinite(numbers), name, "a finite number")
         return numbers
 
@@ -146,6 +199,14 @@ class Table:
             return values
         return np.array([tidy[item] for item in items], dtype=object)
 
+    def parsed(self, values: Array) -> Floats:
+        """Cells as numbers: NaN for a missing value, and infinity for any other that is none."""
+        if self.decimal == "." and values.dtype.kind == "O":
+            with suppress(TypeError, ValueError):  # then a second look finds the value at fault
+                if "_" not in "".join(values.tolist()):
+                    return values.astype(np.float64)
+        return np.array([self._number(value) for value in values], dtype=np.float64)
+
     def _number(self, value: object) -> float:
         """NaN for a missing value, and infinity for anything else that is no number."""
         if isinstance(value, float):
@@ -155,6 +216,16 @@ class Table:
             return np.nan
         number = parse_number(text, self.decimal, certain=self.certain)
         return np.inf if number is None else number
+
+
+def _typed(values: list[Any]) -> Array:
+    kinds = set(map(type, values))
+    with suppress(OverflowError, ValueError):
+        if all(issubclass(kind, int | float | np.number | type(None)) for kind in kinds):
+            return np.array(values, dtype=np.float64 if type(None) in kinds else None)
+        if kinds <= {list, tuple, np.ndarray} and (array := np.array(values)).dtype.kind in "iuf":
+            return array
+    return np.fromiter((np.nan if v is None else v for v in values), object, len(values))
 
 
 def tidied(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,9 +18,12 @@ from flowtrack.arrays import (
     frozen,
 )
 from flowtrack.data import ancestry, conversions
+from flowtrack.data.columns import SOURCE_ROW
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid, OccupancyMap
+from flowtrack.data.regions import LABEL
+from flowtrack.data.times import filled_times, time_columns
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.limits import require_memory
 from flowtrack.words import counted
@@ -31,6 +34,11 @@ if TYPE_CHECKING:
 NO_ROW = -1
 _BYTES_PER_ROW = 200
 COORDINATES = (*POINT_COLUMNS, *BOX_COLUMNS)
+
+
+def carried(attributes: Collection[str]) -> list[str]:
+    """The input's attributes that its tracks keep: times, and what leads back to the source."""
+    return [*time_columns(attributes), *(n for n in (LABEL, SOURCE_ROW) if n in attributes)]
 
 
 class Tracks:
@@ -117,7 +125,7 @@ class Tracks:
 
     def to_trackpy(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of `table`, the input, that tracks use, with `particle` and any `parent_id`."""
-        return conversions.to_trackpy(self.columns, table)
+        return conversions.to_trackpy(self.by_source_row().columns, table)
 
     def split_at_gaps(self) -> Tracks:
         """These tracks with a new id after each gap, whose parent is the id before the gap.
@@ -125,6 +133,14 @@ class Tracks:
         An id below 1 is replaced too. These are the labels of the Cell Tracking Challenge.
         """
         return Tracks(ancestry.split_at_gaps(self.columns), frames=self.frames, grid=self.grid)
+
+    def by_source_row(self) -> Tracks:
+        """These tracks with a `row` that also counts the rows that were skipped in reading."""
+        if SOURCE_ROW not in self.columns:
+            return self
+        columns = dict(self.columns)
+        columns["row"] = np.where(self["row"] == NO_ROW, NO_ROW, columns.pop(SOURCE_ROW))
+        return Tracks(columns, frames=self.frames, grid=self.grid)
 
     def to_occupancy(self) -> OccupancyMap:
         """The cleaned occupancy map: 1 on the tracks and 0 elsewhere."""
@@ -143,7 +159,8 @@ class Tracks:
     def interpolated(self) -> Tracks:
         """These tracks with every skipped frame filled in along a straight line.
 
-        New rows have no `row` and no `score`; they repeat any other column from before the gap.
+        New rows have no `row`, `score` or `mask_label`, and the time of their frame. They repeat
+        any other column from before the gap.
         """
         frame = self["frame"]
         following = np.arange(len(frame))
@@ -156,7 +173,10 @@ class Tracks:
         share = step / gap[before]
         filled = {name: values[before] for name, values in self.columns.items()}
         filled["frame"] += step
-        filled["row"][step > 0] = NO_ROW
+        for name in filled.keys() & {"row", SOURCE_ROW, LABEL}:
+            filled[name][step > 0] = 0 if name == LABEL else NO_ROW
+        for name in time_columns(filled):
+            filled[name] = filled_times(filled[name], filled["frame"], step == 0)
         if "score" in filled:
             filled["score"] = np.where(step > 0, np.nan, filled["score"])
         for name in filled.keys() & COORDINATES:

@@ -2,9 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,23 @@ from typing import Any
 import numpy as np
 
 from flowtrack.data import Detections, OccupancyMap, Tracks
+from flowtrack.data.table import Table
 from flowtrack.errors import InputError
-from flowtrack.io.arrays.in_memory import from_arrays
 from flowtrack.io.arrays.parts import has_maps_in_order, has_rows_in_order, map_parts, row_parts
 from flowtrack.io.files.file import File
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.io.files.text import as_utf8
+from flowtrack.io.formats import format_of
 from flowtrack.io.ksp.configuration import parse_configuration
 from flowtrack.io.ksp.frame_files import read_frames
-from flowtrack.io.reading import read
+from flowtrack.io.masks.images import npy_masks
+from flowtrack.io.meaning.rows import detections_of, understood
+from flowtrack.io.objects.in_memory import from_arrays
+from flowtrack.io.reading import as_data, read
 from flowtrack.io.tables import ctc, delimited, mot
 from flowtrack.io.tables.layout import find_layout
 from flowtrack.io.tables.parsing import read_table
-from flowtrack.io.tables.rows import as_detections
 from flowtrack.io.types import Data
 from flowtrack.io.writing import Omissions
 from flowtrack.video import is_video
@@ -41,7 +45,8 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     """What `read` gives, in consecutive parts, each read only when it is asked for.
 
     That holds for .ksp, for maps and tables in .npy or .npz, and for tables in .txt, .csv or .tsv.
-    Any other file, and any in gzip, UTF-16 or Fortran order, comes as one part.
+    Any other file comes as one part, as does one in gzip, UTF-16 or Fortran order, and a table
+    whose frames or places have to be worked out, or of which rows are skipped.
     """
     file = File(Path(path), ReadOptions() if is_video(path) else ReadOptions.parse(**options))
     suffix = file.path.suffix.lower()
@@ -49,17 +54,19 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     has_arrays = n_parts > 1 and suffix in _ARRAYS
     if suffix == ".ksp":
         yield from _ksp_parts(file)
-    elif has_arrays and has_maps_in_order(file.path):
+    elif has_arrays and has_maps_in_order(file.path) and not npy_masks(file.path):
         for arrays in map_parts(file.path, _BYTES_PER_PART):
             source = f"{file.name}, from frame {arrays['first_frame']} on"
-            yield from_arrays(arrays, source, file.options)
-    elif has_arrays and file.options.array is None and has_rows_in_order(file.path):
-        for skipped, arrays in row_parts(file.path, _BYTES_PER_PART):
-            with _further_down(file.name, skipped):
-                yield from_arrays(arrays, file.name, file.options)
-    elif n_parts > 1 and suffix in _TABLES and _has_plain_lines(file.path):
-        yield from _table_parts(file)
+            yield as_data(from_arrays(arrays, source, file.options), file.options)
     else:
+        tables: Iterator[tuple[int, Callable[[], Any]]] = iter(())
+        if has_arrays and file.options.array is None and has_rows_in_order(file.path):
+            parts = row_parts(file.path, _BYTES_PER_PART)
+            tables = ((n, partial(from_arrays, a, file.name, file.options)) for n, a in parts)
+        elif n_parts > 1 and suffix in _TABLES and _has_plain_lines(file):
+            tables = _text_parts(file)
+        if (yield from _table_parts(tables, file)):
+            return
         if n_parts > _FEW_PARTS and not is_video(path):
             _log.warning(
                 "%s cannot be read in parts, so all of it is held in memory; a plain .csv file "
@@ -72,7 +79,9 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
 def is_lazy_map(path: Path) -> bool:
     """Whether `read_parts` gives an occupancy map without reading all of it."""
     suffix = path.suffix.lower()
-    return suffix == ".ksp" or (suffix == ".npy" and has_maps_in_order(path))
+    return suffix == ".ksp" or (
+        suffix == ".npy" and has_maps_in_order(path) and not npy_masks(path)
+    )
 
 
 def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
@@ -81,7 +90,7 @@ def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
     header, shift, omissions = None, None, Omissions(path)
     with atomic_path(path) as temporary, temporary.open("wb") as out:
         for part in parts:
-            omissions.add(part)
+            omissions.add(part := part.by_source_row())
             if suffix == ".txt" and shift is not None:  # the first part has said so already
                 part = Tracks(part.columns | {"frame": part["frame"] + shift})
             text = _PART_FORMATS[suffix](part)
@@ -131,15 +140,40 @@ def _ksp_parts(file: File) -> Iterator[OccupancyMap]:
         yield OccupancyMap(maps, first_frame=frames.start, defaults=settings.defaults)
 
 
-def _has_plain_lines(path: Path) -> bool:
-    with path.open("rb") as file:
-        head = file.read(2**16)
-    return b"\n" in head and b"\0" not in head and not re.search(rb"\r[^\n]|^p\s+min", head, re.M)
+def _has_plain_lines(file: File) -> bool:
+    with file.path.open("rb") as raw:
+        head = raw.read(2**16)
+    return b"\n" in head and not re.search(rb"\0|\r[^\n]", head) and format_of(file) == "table"
 
 
-def _table_parts(file: File) -> Iterator[Detections]:
+def _table_parts(
+    tables: Iterator[tuple[int, Callable[[], Table]]], file: File
+) -> Generator[Detections, None, bool]:
+    """All parts are understood as the first is. False, and no part, if that takes the whole."""
+    options, model = file.options, None
+    for skipped, parse in tables:
+        with _further_down(file.name, skipped):
+            table = parse()
+            if model is None:
+                model = understood(table, options)
+                same = [*map(id, model.columns.values())] == [*map(id, table.columns.values())]
+                if not same or model.rows is not None or options.skip_empty:
+                    return False
+            if len(table.columns) == len(model.columns):
+                columns = dict(zip(model.columns, table.columns.values(), strict=True))
+                table = replace(model, columns=columns, place=table.place)
+            yield detections_of(table, options)
+    return model is not None
+
+
+def _text_parts(file: File) -> Iterator[tuple[int, Callable[[], Table]]]:
     """Each part is a table of its own, under the lines that stand above the file's data."""
     options, rate = file.options, mot.frame_rate_beside(file.path)
+
+    def parse(lines: list[bytes]) -> Table:
+        text = as_utf8(b"".join(lines), file.name, options.encoding)
+        return replace(read_table(text, file.name, options), frame_rate=rate)
+
     with file.path.open("rb") as lines:
         first = _next_lines(lines)
         layout = find_layout(
@@ -148,9 +182,7 @@ def _table_parts(file: File) -> Iterator[Detections]:
         head = [] if layout is None else first[: layout.start]
         skipped = 0
         for body in chain([first[len(head) :]], iter(lambda: _next_lines(lines), [])):
-            with _further_down(file.name, skipped):
-                text = as_utf8(b"".join(head + body), file.name, options.encoding)
-                yield as_detections(read_table(text, file.name, options), options, rate)
+            yield skipped, partial(parse, head + body)
             skipped += len(body)
 
 

@@ -13,8 +13,22 @@ _Output = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="The tracks: .txt (MOTChallenge) or .csv; for a map also .dat, .npy or .npz.",
+        help="The tracks: .csv, .parquet, .txt (MOTChallenge), .xml (TrackMate) or .geff. For "
+        "masks also .tif, .npy or a folder (Cell Tracking Challenge); for a map .dat, .npy or .npz.",
     ),
+]
+_Format = Annotated[
+    str | None,
+    Option(
+        "--format", metavar="NAME", help="In place of the suffix: mot, kitti, trackmate or ctc."
+    ),
+]
+_KeepColumns = Annotated[
+    bool, Option("--keep-columns", help="Write the input's own table, with a track_id added.")
+]
+_By = Annotated[
+    str | None,
+    Option(metavar="COLUMN[,...]", help="Track each recording, well or position by itself."),
 ]
 _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the tracks: .png, .svg or .pdf.")]
 _Video = Annotated[
@@ -42,6 +56,9 @@ _Checkpoint = Annotated[
 def command(
     source: options.Input,
     output: _Output = None,
+    form: _Format = None,
+    keep_columns: _KeepColumns = False,
+    by: _By = None,
     name: options.FormulationName = None,
     settings: options.Set = None,
     config: options.ConfigFile = None,
@@ -69,13 +86,14 @@ def command(
     """Find the tracks in detections, a map or a graph."""
     from time import perf_counter
 
+    from flowtrack.cli.apart import check_apart, track_apart
     from flowtrack.cli.console import working
     from flowtrack.cli.loading import Request
     from flowtrack.cli.outcome import report, require_solution
+    from flowtrack.cli.output import Output
     from flowtrack.cli.windowing import check_stream, run_stream, streams_alike, windows_for
     from flowtrack.errors import Interrupted
     from flowtrack.executors import open_executor
-    from flowtrack.io import check_track_format, write
     from flowtrack.model import Solution
     from flowtrack.plot.figure import check_figure_format
     from flowtrack.plot.video import check_drawing, draw_tracks
@@ -83,28 +101,44 @@ def command(
 
     limits = Options(time_limit=time_limit, gap=gap, threads=threads, verbose=verbose)
     get_solver(solver)
-    needs_windows = stream or any(given is not None for given in (workers, scheduler, checkpoint))
+    shares = by is None and (workers is not None or scheduler is not None)
+    needs_windows = stream or shares or checkpoint is not None
     windows = windows_for(window, overlap, lookahead, pin=pin, needed=needs_windows)
+    of_the_whole = {"format": form, "keep-columns": keep_columns or None, "by": by}
+    of_one = {"plot": plot, "video": video}
     check_stream(
-        stream, margin, output, plot=plot, video=video, workers=workers, scheduler=scheduler
+        stream, margin, output, **of_one, **of_the_whole, workers=workers, scheduler=scheduler
     )
-    if output is not None:
-        check_track_format(output)
+    check_apart(by, **of_one, checkpoint=checkpoint)
+    request = Request(
+        source, [*(reading or ()), *([f"by={by}"] if by else ())], name, settings, config, terms
+    )
+    target = Output(output, form, keep_columns, request)
     if plot is not None:
         check_figure_format(plot)
     if video is not None:
         check_drawing(source, video)
-    request = Request(source, reading, name, settings, config, terms)
-    if windows and (stream or streams_alike(source, output, plot, workers, scheduler, time_limit)):
+    if windows and (
+        stream
+        or streams_alike(
+            source, output, plot, workers, scheduler, time_limit, *of_the_whole.values()
+        )
+    ):
         frames, formulation = request.load_parts(output)
         parts = windows.stream(
             formulation, frames, solver, margin=margin, checkpoint=checkpoint, **vars(limits)
         )
         if run_stream(parts, output, as_json=as_json, asked=stream):
             return
-    data, formulation = request.load(output, plot, video)
-    if output is not None and getattr(formulation, "cell_size", None) is None:
-        check_track_format(output, data)
+    data, formulation = request.load(target.file, plot, video)
+    if getattr(formulation, "cell_size", None) is None:
+        target.check(data)
+    if by is not None:
+        with open_executor(workers, scheduler) as executor, working("solving"):
+            found = track_apart(formulation, data, by, windows, executor, solver, vars(limits))
+        target.write(found.tracks)
+        report(found, found.seconds, [output], as_json=as_json)
+        return
 
     started, interrupted = perf_counter(), False
     with open_executor(workers, scheduler) as executor, working("solving"):
@@ -128,8 +162,7 @@ def command(
     seconds = perf_counter() - started
     require_solution(solution, seconds, as_json=as_json, time_limit=time_limit)
     with working("writing"):
-        if output is not None:
-            write(solution.tracks, output)
+        target.write(solution.tracks)
         if plot is not None:
             formulation.plot(solution, plot, data=data)
         if video is not None:

@@ -1,1 +1,1 @@
-"""Arrays, in memory or in NumPy's files."""
+"""NumPy's files."""

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from flowtrack.io.files.options import ReadOptions
-from flowtrack.io.files.text import as_utf8, read_bytes
+from flowtrack.io.files.text import HEAD, as_utf8, opening_text, read_bytes, read_head
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class File:
 
     path: Path
     options: ReadOptions
+    content: bytes | None = None  # of a file within an archive
 
     @property
     def name(self) -> str:
@@ -25,8 +26,18 @@ class File:
         return Path(self.path.name.lower().removesuffix(".gz")).suffix
 
     @cached_property
+    def head(self) -> bytes:
+        """The first bytes, unpacked. A pipe can be read only once, so it is read whole."""
+        return read_head(self.path) or self.data[:HEAD]
+
+    @cached_property
+    def opening(self) -> bytes:
+        """The first text, without blanks before it."""
+        return opening_text(self.head)
+
+    @cached_property
     def data(self) -> bytes:
-        return read_bytes(self.path)
+        return read_bytes(self.path) if self.content is None else self.content
 
     @cached_property
     def text(self) -> bytes:

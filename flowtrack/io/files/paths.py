@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatch
 from pathlib import Path
 
 from flowtrack.errors import InputError
@@ -60,12 +61,13 @@ def atomic_folder(path: PathLike, contents: Collection[str]) -> Iterator[Path]:
 
 @contextmanager
 def folder_beside(path: PathLike, contents: Collection[str]) -> Iterator[tuple[Path, Path]]:
-    """`beside` for a folder. One that holds anything but `contents` may not be replaced."""
+    """`beside` for a folder. One is replaced only if all its files match `contents`."""
     try:
         target = Path(os.path.realpath(path))
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {target.parent}")
-        if target.exists() and (others := {f.name for f in target.iterdir()} - set(contents)):
+        names = [file.name for file in target.iterdir()] if target.exists() else []
+        if others := [n for n in names if not any(fnmatch(n, pattern) for pattern in contents)]:
             raise InputError(f"cannot write {path}: that would delete its {min(others)}")
         scratch = target.with_name(f".flowtrack-{os.urandom(6).hex()}")
         scratch.mkdir()

@@ -8,12 +8,14 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.limits import require_memory
 
 MAX_BYTES = 2**31
+HEAD = 2**16
 # A spreadsheet's error value is a broken field, not a comment.
 HASH_COMMENT = r"#(?!N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
 
@@ -41,6 +43,22 @@ def read_bytes(path: Path | str, limit: int = MAX_BYTES) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     return data
+
+
+def read_head(path: Path) -> bytes:
+    """The beginning of a regular file; nothing if only `read_bytes` can tell."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(HEAD)
+            return b"" if head.startswith(b"\x1f\x8b") else head
+    return b""
+
+
+def opening_text(head: bytes) -> bytes:
+    """Enough of a text's beginning to tell its format by. It raises no error and no warning."""
+    text = head.decode(_evident_encoding(head) or "utf-8", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff \t\n").encode()
 
 
 def _at_most(limit: int, file: io.BufferedIOBase, path: Path | str, stated: int = 0) -> bytes:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from flowtrack.arrays import Array
-from flowtrack.data import Detections
-from flowtrack.data.regions import Runs, region_detections
+from flowtrack.data import Detections, Tracks
+from flowtrack.data.regions import LABEL, Runs, region_detections
 from flowtrack.errors import InputError, TooLargeError
 from flowtrack.limits import require_memory
 
@@ -39,15 +39,29 @@ class Masks:
     def of(cls, stack: Array | Sequence[Array], source: str) -> "Masks":
         return cls(source, range(len(stack)), lambda: iter(stack))
 
-    def detections(self) -> Detections:
+    def detections(self, frame_rate: float | None = None) -> Detections:
         if not self.frames:
             raise InputError(f"{self.source} holds no masks")
         if self._are_binary:
             _log.info("%s has one label only, so each connected part is a region", self.source)
-        return region_detections(self, self.frame_rate)
+        return region_detections(self, frame_rate or self.frame_rate)
+
+    def tracks(self) -> Tracks:
+        """For masks in which a label is a track's id."""
+        tables = [
+            runs.measures() | {"frame": np.full(len(runs.labels) - 1, frame)}
+            for frame, runs in self._runs(binary=False)
+        ]
+        columns = {name: np.concatenate([t[name] for t in tables]) for name in tables[0]}
+        columns |= zip("xyz", columns.pop("points").T, strict=False)
+        columns["track_id"] = columns.pop(LABEL)
+        return Tracks(columns, frames=range(self.frames[0], self.frames[-1] + 1))
 
     def __iter__(self) -> Iterator[tuple[int, Runs]]:
-        shape, binary = None, self._are_binary
+        return self._runs(binary=self._are_binary)
+
+    def _runs(self, *, binary: bool) -> Iterator[tuple[int, Runs]]:
+        shape = None
         for frame, mask in zip(self.frames, self.load(), strict=True):
             place = f"{self.source}, frame {frame}"
             if mask.shape != (shape := shape or mask.shape):

@@ -1,5 +1,6 @@
 """Writing comma-separated text. Numbers keep every digit, and text stays text."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,14 +11,22 @@ from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.table import FORMULA, distinct
 from flowtrack.data.tracks import NO_ROW
 
+_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
 
 def format_tracks(tracks: Tracks) -> str:
-    row = tracks["row"].astype(object)
-    row[tracks["row"] == NO_ROW] = None
-    return _with_header(tracks.columns | {"row": row})
+    return format_columns(track_columns(tracks))
+
+
+def track_columns(tracks: Tracks) -> dict[str, Array]:
+    return tracks.columns | {"row": np.ma.masked_equal(tracks["row"], NO_ROW)}
 
 
 def format_detections(detections: Detections) -> str:
+    return format_columns(detection_columns(detections))
+
+
+def detection_columns(detections: Detections) -> dict[str, Array]:
     columns: dict[str, Array] = {"frame": detections.frame}
     if detections.boxes is None:
         columns |= zip(POINT_COLUMNS, detections.points.T, strict=False)
@@ -27,10 +36,11 @@ def format_detections(detections: Detections) -> str:
         columns["score"] = detections.score
     names = distinct([*columns, *detections.attributes])
     arrays = [*columns.values(), *detections.attributes.values()]
-    return _with_header(dict(zip(names, arrays, strict=True)))
+    return dict(zip(names, arrays, strict=True))
 
 
-def _with_header(columns: Mapping[str, Array]) -> str:
+def format_columns(columns: Mapping[str, Array]) -> str:
+    """With a header. What is masked or NaN becomes an empty cell."""
     flat = {}
     for name, values in columns.items():
         if values.ndim == 1:
@@ -47,6 +57,12 @@ def delimited_rows(columns: Sequence[Array]) -> str:
 
 
 def _fields(values: Array) -> list[str]:
+    if isinstance(values, np.ma.MaskedArray):
+        return ["" if value is None else str(value) for value in values.tolist()]
+    if values.dtype.kind == "M":
+        return [text.replace("NaT", "") for text in np.datetime_as_string(values).tolist()]
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
     plain = values.dtype.kind in "iu" or (values.dtype.kind == "f" and not np.isnan(values).any())
     return list(map(str if plain else _field, values.tolist()))
 
@@ -55,7 +71,7 @@ def _field(value: object) -> str:
     if isinstance(value, int | float | np.number):
         return str(value) if value == value else ""
     text = "" if value is None else str(value)
-    if FORMULA.match(text.lstrip(" ")):
+    if FORMULA.match(text.lstrip(" ")) and not _NUMBER.fullmatch(text):
         text = "'" + text.lstrip(" ")
     if any(mark in text for mark in ',;"\t\r\n#'):
         text = '"' + text.replace('"', '""') + '"'

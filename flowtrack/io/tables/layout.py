@@ -26,6 +26,11 @@ _WRAPPED_HEADER = re.compile(
     rb'(?![\d#])(?:[^"\n]*+(?<![^,;\t\n])'
     rb'"(?:[^"\n]|"")*+(?:\n(?!\d)(?:[^"\n]|"")*+){0,3}")++[^"\n]*+\n'
 )
+# What else makes a row one of data: a number that is not finite, or a box in one cell.
+_NUMBER_LIKE = re.compile(
+    r"nan|-?inf|[\[(] *-?[\d.]+(?:[ ,;]+-?[\d.]+){3} *[\])]",
+    re.IGNORECASE,
+)
 _COMMENTED = re.compile(rf"\s*{COMMENT}+")
 
 
@@ -111,7 +116,7 @@ def _sample(text: bytes, source: str) -> dict[int, str]:
 
 def count_numbers(fields: list[str]) -> int:
     return sum(
-        parse_number(field, certain=True) is not None or field.lower() in ("nan", "inf", "-inf")
+        parse_number(field, certain=True) is not None or bool(_NUMBER_LIKE.fullmatch(field))
         for field in fields
     )
 

@@ -4,11 +4,13 @@ import csv
 import io
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,12 @@ from flowtrack.arrays import Array, Bools
 from flowtrack.data.columns import is_known
 from flowtrack.data.table import Table, distinct
 from flowtrack.errors import InputError
+from flowtrack.io.files.file import File
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.tables.layout import COMMENT, Layout, count_numbers, find_layout, records, split
 
 _PIECE = 2**22
+_SAMPLE = 2**14
 _MOST_THREADS = 8
 _QUOTED_OR_COMMENT = re.compile(
     rf'"[^"]*"|\n(?P<line>[ \t]*{COMMENT}.*)| (?<=\d )(?P<remark> *# .*)'.encode()
@@ -28,13 +32,36 @@ _QUOTED_OR_COMMENT = re.compile(
 _INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?")
 
 
-def read_table(text: bytes, source: str, options: ReadOptions, *, unit: str = "line") -> Table:
-    """The columns of a table in UTF-8. Messages count the source in `unit`s."""
-    layout = find_layout(text, source, options)
+def read_file_table(file: File, *, verbatim: bool = False) -> Table:
+    """The table of a text file. If nothing had to be decoded, pandas may read it from the disk."""
+    text, path = file.text, file.path
+    size = path.stat().st_size if path.is_file() else -1
+    plain = size == len(file.data) > _PIECE and file.options.encoding is None
+    plain = plain and (text is file.data or (file.data.isascii() and b"\0" not in file.data))
+    return read_table(
+        text, file.name, file.options, verbatim=verbatim, path=path if plain else None
+    )
+
+
+def read_table(
+    text: bytes,
+    source: str,
+    options: ReadOptions,
+    *,
+    unit: str = "line",
+    layout: Layout | None = None,
+    verbatim: bool = False,
+    path: Path | None = None,
+) -> Table:
+    """The columns of a table in UTF-8. Messages count the source in `unit`s.
+
+    If `verbatim`, every cell stays the text that it is, and an index column is kept.
+    """
+    layout = layout or find_layout(text, source, options)
     if layout is None:
         return Table({}, source, named=False)
     body = _Body(text, source, layout, unit)
-    columns = body.parse()
+    columns = body.parse(dtype=object) if verbatim else body.from_disk(path) or body.parse()
     empty = [_empty(values) for values in columns]
     if columns and empty[0].any():
         filled = ~np.all(empty, axis=0)
@@ -50,7 +77,11 @@ def read_table(text: bytes, source: str, options: ReadOptions, *, unit: str = "l
         columns = [np.empty(0) for _ in names]
     elif len(columns) != len(names) or empty[len(names) - 1].any():
         body.require_width(len(names))
-    kept = [(n, v) for n, v in zip(names, columns, strict=True) if not _INDEX_NAME.fullmatch(n)]
+    kept = [
+        (name, values)
+        for name, values in zip(names, columns, strict=True)
+        if not _INDEX_NAME.fullmatch(name) or (verbatim and not _empty(values).all())
+    ]
     return Table(
         dict(zip(distinct(name for name, _ in kept), (v for _, v in kept), strict=True)),
         source,
@@ -78,14 +109,34 @@ class _Body:
     def text(self) -> bytes:
         return _without_comments(self.whole[self.offset :], self.layout)
 
-    def parse(self) -> list[Array]:
+    def from_disk(self, path: Path | None) -> list[Array] | None:
+        """The quickest way, which pandas takes on several cores. None unless all is plain."""
+        import pandas as pd
+
+        head, body = self.whole[: self.offset], self.whole[self.offset : self.offset + _SAMPLE]
+        if path is None or b'"' in head or _without_comments(body, self.layout) != body:
+            return None
+        numeric = not re.search(rb"[^\d\s.,;|eE+-]|[,;|\t][,;|\t\n]", body)
+        if not numeric and (b'"' in self.whole or _has_marks(self.whole)):
+            return None
+        more = {"skiprows": self.layout.start, "na_filter": not numeric}
+        try:
+            with warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning):
+                columns = _read_csv(body, self.layout, path.absolute(), compression=None, **more)
+        except (ValueError, OverflowError, OSError, pd.errors.DtypeWarning):
+            return None
+        # Whatever else a file of numbers holds, such as a comment, turns a column into text.
+        return None if numeric and any(v.dtype.kind not in "if" for v in columns) else columns
+
+    def parse(self, **more: Any) -> list[Array]:
         import pandas as pd
 
         try:
             try:
-                columns = self._in_pieces() or _read_csv(self.text, self.layout)
+                columns = None if more else self._in_pieces()
+                columns = columns or _read_csv(self.text, self.layout, **more)
             except pd.errors.ParserError:  # some rows are longer than the first
-                columns = _read_csv(self.text, self.layout, names=range(self._widest()))
+                columns = _read_csv(self.text, self.layout, names=range(self._widest()), **more)
         except pd.errors.EmptyDataError:
             return []
         except (pd.errors.ParserError, OverflowError) as error:
@@ -160,28 +211,33 @@ class _Body:
                 pass
 
 
-def _read_csv(text: bytes, layout: Layout, **more: Any) -> list[Array]:
+def _read_csv(text: bytes, layout: Layout, path: Path | None = None, **more: Any) -> list[Array]:
+    """With a `path`, that is parsed, and `text` is a sample of it."""
     import pandas as pd
 
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
         more["float_precision"] = "round_trip"  # exact, which is the default from 3.1 on
     frame = pd.read_csv(
-        io.BytesIO(text),
+        path or io.BytesIO(text),
         sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
         decimal=layout.decimal,
         header=None,
         skipinitialspace=b" " in text,  # it takes a third longer
         keep_default_na=False,
         na_values=[""],
-        low_memory=False,
+        low_memory=path is not None,  # which pandas needs to use several cores
         **more,
     )
     return [np.asarray(frame[name]) for name in frame]
 
 
+def _has_marks(text: bytes) -> bool:
+    return any(mark[:1] in text and mark in text for mark in (b"#", b"//", b"%", b"```"))
+
+
 def _without_comments(text: bytes, layout: Layout) -> bytes:
     """The text with comments blanked, so that lines keep their numbers."""
-    if not any(mark[:1] in text and mark in text for mark in (b"#", b"//", b"%", b"```")):
+    if not _has_marks(text):
         return text
     names = layout.names
     text_first = names is not None and names[0] != "" and not is_known(names[0])

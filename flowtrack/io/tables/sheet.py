@@ -17,7 +17,7 @@ from flowtrack.io.tables.parsing import read_table
 _log = logging.getLogger("flowtrack")
 
 
-def read_sheet(data: bytes, source: str, options: ReadOptions) -> Table:
+def read_sheet(data: bytes, source: str, options: ReadOptions, *, verbatim: bool = False) -> Table:
     """The sheet that the options name, or else the only one that holds a table."""
     sheets = _sheets(data, source)
     options = replace(options, delimiter="\t")
@@ -36,7 +36,9 @@ def read_sheet(data: bytes, source: str, options: ReadOptions) -> Table:
         name = list(sheets)[int(name) - 1]
     if name not in sheets:
         raise unknown_name(f"sheet of {source}", name, sheets)
-    return read_table(sheets[name], f"{source}, sheet {name!r}", options, unit="row")
+    return read_table(
+        sheets[name], f"{source}, sheet {name!r}", options, unit="row", verbatim=verbatim
+    )
 
 
 def _holds_table(text: bytes, options: ReadOptions) -> bool:

@@ -1,0 +1,1 @@
+"""Files that are no plain table, each flattened into one: XML, JSON, and tables of poses."""

@@ -1,0 +1,48 @@
+"""Animals and people given by their body parts. The place is the mean of the visible ones."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from flowtrack.arrays import Array, Floats
+from flowtrack.data.columns import Roles
+from flowtrack.data.table import Table
+
+
+def centres(parts: Floats, likelihood: Floats | None, least: float | None) -> dict[str, Array]:
+    """x, y and perhaps z, from parts of shape (instances, parts, axes). NaN if none is visible."""
+    visible = np.asarray(np.isfinite(parts).all(axis=2))
+    if likelihood is not None and least is not None:
+        visible &= ~(likelihood < least)
+    count = np.where(visible.any(axis=1), visible.sum(axis=1), np.nan)
+    means = np.where(visible[..., None], parts, 0).sum(axis=1) / count[:, None]
+    return dict(zip("xyz", means.T, strict=False))
+
+
+def sure_by_default(score: Floats) -> dict[str, Array]:
+    """An instance that a person placed has no score, and counts as much as the surest."""
+    if np.isnan(score).all():
+        return {}
+    return {"score": np.where(np.isnan(score), np.nanmax(score), score)}
+
+
+def with_poses(table: Table, least: float | None) -> Table:
+    """A table with columns such as `nose.x` and `nose.y`, as SLEAP writes it, with places."""
+    roles, names = Roles(table), table.columns
+    stems = [
+        name[:-1] for name in names if re.search(r".[._]x$", name) and f"{name[:-1]}y" in names
+    ]
+    if not stems or roles.has_place() or roles.has("box"):
+        return table
+    axes = "xyz" if all(f"{stem}z" in names for stem in stems) else "xy"
+
+    def of_parts(suffix: str) -> Floats:
+        return np.column_stack([table.numbers(stem + suffix, gaps=True) for stem in stems])
+
+    likelihood = of_parts("score") if all(f"{stem}score" in names for stem in stems) else None
+    place = centres(np.stack([of_parts(axis) for axis in axes], axis=2), likelihood, least)
+    if not roles.chosen("score") and (score := {"instance.score", "score"} & names.keys()):
+        place |= sure_by_default(table.numbers(min(score), gaps=True))
+        table = replace(table, roles={**table.roles, "score": ""})
+    return table.with_derived(place).without(np.isnan(place["x"]), "with no visible body part")
