@@ -24,6 +24,7 @@ from flowtrack.io.graphs.dimacs import parse_dimacs
 from flowtrack.io.ksp.configuration import parse_configuration, read_ksp
 from flowtrack.io.masks import images
 from flowtrack.io.objects import in_memory
+from flowtrack.io.rigs.rig_file import files_of_rig, is_rig
 from flowtrack.io.tables import arrow, yolo
 from flowtrack.io.tables.mot import frame_rate_beside
 from flowtrack.io.tables.parsing import read_file_table
@@ -188,6 +189,8 @@ _READERS: dict[str, Callable[[File], Content]] = {
 def files_behind(path: Path) -> Iterator[Path]:
     """Every file and folder that reading `path` opens."""
     yield path
+    if is_rig(path):
+        yield from files_of_rig(path)
     file = File(path, ReadOptions())
     with suppress(FlowtrackError):  # reading will say what is wrong
         for folder in filter(Path.is_dir, [path, *(path / name for name in _SUBFOLDERS)]):

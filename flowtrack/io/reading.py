@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from flowtrack.cameras import Rig
 from flowtrack.data import Detections, Grid, OccupancyMap, Tracks
 from flowtrack.data.table import Table
 from flowtrack.errors import InputError, TooLargeError
@@ -24,6 +25,7 @@ from flowtrack.io.masks.stack import Masks
 from flowtrack.io.meaning.rows import as_detections, as_tracks
 from flowtrack.io.objects.in_memory import from_object
 from flowtrack.io.objects.napari import from_napari, is_napari
+from flowtrack.io.rigs.rig_file import is_rig, locate_in_rig, parse_rig
 from flowtrack.io.tables import ctc
 from flowtrack.io.tables.arrow import is_arrow
 from flowtrack.io.types import Data, Source, TrackSource
@@ -60,15 +62,19 @@ def read(source: Source, **options: Any) -> Data:
         channel: The channel of a TIFF file that holds the masks, from 1.
         threshold, min_area: For a video: the distance in RGB at which a pixel is foreground, and
             the fewest pixels of a blob. Both are estimated by default.
+        thin, cell_size: For a rig file (.toml): see `flowtrack.occupancy.locate`.
     """
     if isinstance(source, Detections | OccupancyMap | Graph):
         return source
     if is_networkx(source):
         return from_networkx(source).candidates(ReadOptions.parse(**options))
-    if isinstance(source, str | os.PathLike) and is_geff(Path(source)):
-        return read_geff(Path(source)).candidates(ReadOptions.parse(**options))
-    if isinstance(source, str | os.PathLike) and is_video(source):
-        return read_blobs(source, **options)
+    if isinstance(source, str | os.PathLike):
+        if is_geff(Path(source)):
+            return read_geff(Path(source)).candidates(ReadOptions.parse(**options))
+        if is_video(source):
+            return read_blobs(source, **options)
+        if is_rig(source):
+            return locate_in_rig(Path(source), read, **options)
     parsed = ReadOptions.parse(**options)
     with _within_memory(source):
         return as_data(content_of(source, parsed), parsed)
@@ -84,6 +90,11 @@ def as_data(content: Content, options: ReadOptions) -> Data:
     if isinstance(content, Masks):
         return content.detections(options.frame_rate)
     return as_detections(content, options) if isinstance(content, Table) else content
+
+
+def read_rig(path: PathLike) -> Rig:
+    """The cameras and recordings of a rig file. `read` gives the objects that they find."""
+    return parse_rig(Path(path), read)
 
 
 def read_tracks(

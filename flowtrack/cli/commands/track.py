@@ -14,7 +14,8 @@ _Output = Annotated[
         "-o",
         metavar="FILE",
         help="The tracks: .csv, .parquet, .txt (MOTChallenge), .xml (TrackMate) or .geff. For "
-        "masks also .tif, .npy or a folder (Cell Tracking Challenge); for a map .dat, .npy or .npz.",
+        "masks also .tif, .npy or a folder (Cell Tracking Challenge); for a map .dat, .npy "
+        "or .npz.",
     ),
 ]
 _Format = Annotated[
@@ -32,7 +33,7 @@ _By = Annotated[
 ]
 _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the tracks: .png, .svg or .pdf.")]
 _Video = Annotated[
-    Path | None, Option(metavar="FILE", help="Copy the input video with the tracks drawn on it.")
+    Path | None, Option(metavar="FILE", help="Draw the tracks on the input video or rig.")
 ]
 _Window = Annotated[int | None, Option(metavar="N", help="Solve in windows of N frames.")]
 _Overlap = Annotated[
@@ -166,7 +167,7 @@ def command(
         if plot is not None:
             formulation.plot(solution, plot, data=data)
         if video is not None:
-            draw_tracks(solution.tracks, source, video)
+            draw_tracks(solution.tracks, getattr(data, "rig", source), video)
     report(solution, seconds, [output, plot, video], as_json=as_json, interrupted=interrupted)
     if interrupted:
         raise KeyboardInterrupt
