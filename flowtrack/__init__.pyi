@@ -26,6 +26,8 @@ from .exporting import export
 from .fitting import fit
 from .graph import Graph, GridGraph
 from .io import Data, PathLike, Source, TrackSource, read, read_tracks, write
+from .io.reading import read_rig
+from .io.rigs import read_camera
 from .model import (
     Constraint,
     Cost,
@@ -80,7 +82,9 @@ from .plot import (
     plot_comparison,
     plot_lineage,
     plot_occupancy,
+    plot_rig,
     plot_tracks,
+    plot_views,
 )
 from .plot.animation import Animation
 from .problem import (
@@ -100,6 +104,7 @@ from .problem import (
 from .raster import rasterize
 from .simulate import Scene
 from .streaming import TrackStream
+from .video import with_colours
 from .windows import Windows
 
 __version__: str
@@ -203,14 +208,19 @@ __all__ = [
     "plot_lineage",
     "plot_matrix",
     "plot_occupancy",
+    "plot_rig",
     "plot_tracks",
+    "plot_views",
     "rasterize",
     "read",
+    "read_camera",
     "read_config",
+    "read_rig",
     "read_tracks",
     "solve",
     "solver_names",
     "verify_unimodular",
+    "with_colours",
     "write",
     "write_config",
 ]
