@@ -9,7 +9,7 @@ from flowtrack.problem import Block, Names
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.]")
 _READS_AS_A_NUMBER = re.compile(r"[\d.]|inf|nan|e[\de]|e$", re.IGNORECASE)
-_LONGEST_WORD, _LONGEST_NAME = 60, 240
+_LONGEST_WORD, _LONGEST_NAME = 60, 140  # CBC crashes on a name of 160 characters
 
 
 def spelled(names: Names) -> list[str]:

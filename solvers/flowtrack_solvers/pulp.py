@@ -144,7 +144,7 @@ class Pulp(Adapter):
 
     def _believed(self, status: ft.Status, x: list[Any], deadline: Deadline) -> ft.Status:
         if status is ft.Status.INFEASIBLE_OR_UNBOUNDED and not deadline.left:
-            return ft.Status.LIMIT_WITHOUT_SOLUTION  # CBC's word for a presolve cut short
+            status = ft.Status.LIMIT_WITHOUT_SOLUTION  # CBC's word for a presolve cut short
         if self._backend in _CBC:
             return status
         # At a limit, GLPK and GUROBI_CMD say "Optimal"; others say "Not Solved" even with a
@@ -190,6 +190,8 @@ class Pulp(Adapter):
         if not hasattr(outcome, "has_solution"):  # PuLP 3
             if outcome == pulp.LpStatusInfeasible:
                 return ft.Status.INFEASIBLE_OR_UNBOUNDED
+            if outcome == pulp.LpStatusNotSolved:  # its `sol_status` is then "infeasible"
+                return ft.Status.LIMIT_WITHOUT_SOLUTION
             if outcome == pulp.LpStatusUndefined:
                 raise ft.SolverError(f"{self.name} failed: its status is undefined")
             return _STATUS_3[problem.sol_status]

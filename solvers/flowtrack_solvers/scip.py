@@ -1,5 +1,6 @@
 """SCIP through PySCIPOpt."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,18 +57,24 @@ class Scip(OnDemandAdapter):
         with log_on_stderr(options.verbose):
             interruptible(lambda: run_scip(model))
 
-        if handler is not None and handler.error is not None:
-            raise handler.error
-        found = verdict(model, is_mip)
-        assert found is not None
-        values = x.values(model.getBestSol()) if found.status.has_solution else None
-        duals = None
-        if found.status is ft.Status.OPTIMAL and not is_mip:
-            duals = np.array([0.0 if row is None else model.getDualsolLinear(row) for row in rows])
-        result = ft.Result(
-            found.status, values, bound=found.bound, duals=duals, handover_seconds=handover
-        )
-        return with_proven_duals(program, result)
+        try:
+            if handler is not None and handler.error is not None:
+                raise handler.error
+            return replace(_result(program, x, rows), handover_seconds=handover)
+        finally:
+            model.freeTransform()  # now, while the handler that it calls is still whole
+
+
+def _result(program: ft.LinearProgram, x: "_Columns", rows: list[Any]) -> ft.Result:
+    model, is_mip = x.model, bool(program.integer.any())
+    found = verdict(model, is_mip)
+    assert found is not None
+    values = x.values(model.getBestSol()) if found.status.has_solution else None
+    duals = None
+    if found.status is ft.Status.OPTIMAL and not is_mip:
+        duals = np.array([0.0 if row is None else model.getDualsolLinear(row) for row in rows])
+    result = ft.Result(found.status, values, bound=found.bound, duals=duals)
+    return with_proven_duals(program, result)
 
 
 class _Columns:
@@ -134,7 +141,7 @@ class _OnDemand(pyscipopt.Conshdlr):  # type: ignore[misc]
 
     def conslock(self, constraint: Any, kind: Any, up: int, down: int) -> None:
         model = self._x.model
-        for variable in model.getVars(transformed=True):
+        for variable in model.getVars(transformed=True) if up + down > 0 else ():  # or being freed
             model.addVarLocksType(variable, kind, up + down, up + down)
 
 

@@ -147,3 +147,51 @@ def test_the_command(source, tmp_path, capsys):
     rows = json.loads(capsys.readouterr().out)["solvers"]
     assert [(row["objective"], row["agrees"]) for row in rows] == [(-14, True), (None, None)]
     assert run(source, "--solvers", "absent") == 1
+
+
+def test_several_models(model):
+    capped = ft.Model(model.graph, [*model.terms, ft.ObjectsPerFrame(most=1)])
+    table = compare({"free": model, "capped": capped}, "spfa,highs")
+    assert table[["model", "solver", "objective", "agrees"]].to_numpy(na_value=None).tolist() == [
+        ["free", "spfa", -14, True],
+        ["free", "highs", -14, True],
+        ["capped", "spfa", None, None],
+        ["capped", "highs", -10, True],
+    ]
+    assert compare(iter([capped, model]), "highs")["model"].tolist() == [0, 1]
+    assert plot_comparison(table).axes[0].get_yticklabels()[3].get_text() == "capped: highs"
+    for models, message in (([], "at least one model"), ([model, 3], "not 3"), ("a", "not 'a'")):
+        with pytest.raises(ft.InputError, match=message):
+            compare(models, "highs")
+
+
+def test_the_profile_counts_only_proofs_that_stand():
+    from flowtrack.plot.profile import plot_profile
+
+    rows = [
+        *[("a", "one", "optimal", True, 1), ("a", "_two", "optimal", True, 4)],
+        *[("b", "one", "infeasible", True, 6), ("b", "_two", "infeasible", True, 3)],
+        *[("c", "one", "optimal", False, 0.1), ("c", "_two", "optimal", True, 5)],
+        *[("d", "one", "feasible", True, 1), ("d", "_two", "failed", None, None)],
+    ]
+    table = pd.DataFrame(rows, columns=["model", "solver", "status", "agrees", "seconds"])
+    figure = plot_profile(table)
+    steps = [dict(line.get_xydata().tolist()) for line in figure.axes[0].get_lines()]
+    assert steps == [{1: 0.25, 2: 0.5, 6: 0.5}, {1: 0.5, 4: 0.75, 6: 0.75}]
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "one (2 of 4)",
+        "_two (3 of 4)",
+    ]
+    plot_profile(table[-2:]).draw_without_rendering()
+    with pytest.raises(ft.InputError, match="unknown measure"):
+        plot_profile(table, measure="gap")
+
+
+def test_the_command_takes_several_inputs(source, tmp_path, capsys):
+    export(crossing(unit=2), other := tmp_path / "other.dimacs")
+    assert run(source, other, "-s", "spfa,highs", "--profile", picture := tmp_path / "p.svg") == 0
+    last = capsys.readouterr().out.splitlines()[-1]
+    assert last.split()[:4] == [str(other), "highs", "optimal", "-28.0000"]
+    assert picture.exists()
+    assert run(source, tmp_path / "absent.dimacs") == run(source, source) == 1
+    assert not capsys.readouterr().out

@@ -1,11 +1,16 @@
 """Every solver passes the suite, and the suite fails solvers that deserve it."""
 
+import os
+import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import flowtrack as ft
+from flowtrack.errors import LicenceError
 from flowtrack.testing import CHECKS, check_solver
 
 NETWORKS_ONLY = {"integrality", "limit with a solution"}
@@ -98,6 +103,80 @@ def refuse(program):
 def test_the_suite_finds_the_fault(check, solver):
     with pytest.raises(AssertionError, match=f"faulty does not conform:\n- {check}: "):
         check_solver(solver, check)
+
+
+class Careless:
+    """HiGHS, with one of the faults that adapters have had."""
+
+    name, takes, honours = "faulty", (ft.LinearProgram,), ("time_limit", "gap", "start")
+
+    def __init__(self, fault):
+        self.fault, self.released = fault, threading.Event()
+
+    def solve(self, program, options):
+        highs = ft.get_solver("highs")
+        match self.fault:
+            case "its own gap, and no bound":
+                return replace(highs.solve(program, replace(options, gap=1e-4)), bound=None)
+            case "no bound at a gap":
+                return replace(highs.solve(program, options), bound=None)
+            case "a gap without the offset":
+                result = highs.solve(changed(offset=lambda p: 0.0)(program), options)
+                return replace(result, bound=result.bound and result.bound + program.offset)
+            case "a limit at the gap" if options.gap:
+                return replace(highs.solve(program, options), status="limit_with_solution")
+            case "no start":
+                options = replace(options, start=None, time_limit=options.time_limit and 0.1)
+            case "no clock":
+                time.sleep(0.3)
+            case "a banner":
+                os.write(1, b"Restricted licence")
+            case "a traceback" if program.n_columns > 2000:
+                raise RuntimeError("too large")
+            case "bounds as rows" if program.n_rows + 2 * program.n_columns > 1000:
+                raise LicenceError("too large.")
+            case "deaf":
+                with suppress(KeyboardInterrupt):
+                    return highs.solve(program, options)
+                return ft.Result(ft.Status.LIMIT_WITHOUT_SOLUTION)
+            case "runs on" if options.time_limit:
+                threading.Thread(target=self.released.wait, daemon=True).start()
+        return highs.solve(program, options)
+
+
+@pytest.mark.parametrize(
+    ("check", "fault", "message"),
+    [
+        ("proof", "its own gap, and no bound", "one cost of −1e7"),
+        ("gap", "no bound at a gap", "is above the optimum"),
+        ("gap", "a gap without the offset", "with an offset: the status is feasible"),
+        ("gap", "a limit at the gap", "limit_with_solution, not optimal"),
+        ("start", "no start", "it was not used"),
+        ("limit without a solution", "no clock", "with a time limit of"),
+        ("silence", "a banner", "Restricted licence"),
+        ("size", "a traceback", "RuntimeError"),
+        ("size", "bounds as rows", "Are bounds passed as rows"),
+        ("interrupt", "deaf", "swallowed"),
+        ("interrupt", "runs on", "still running"),
+    ],
+)
+def test_the_suite_finds_what_adapters_once_did(check, fault, message, monkeypatch):
+    monkeypatch.setattr("flowtrack.testing.checks._LATE", 0.1)
+    monkeypatch.setattr("flowtrack.testing.watching._SECONDS_TO_END", 0.1)
+    solver = Careless(fault)
+    with pytest.raises(AssertionError, match=f"- {check}: .*{message}"):
+        check_solver(solver, check)
+    solver.released.set()
+
+
+def test_the_suite_finds_duals_that_skip_rows_of_one_variable():
+    class Skipping(Faulty):
+        def solve(self, problem, options):
+            result = super().solve(problem, options)
+            return replace(result, duals=result.duals * (np.diff(problem.matrix.indptr) > 1))
+
+    with pytest.raises(AssertionError, match="- duals: "):
+        check_solver(Skipping(), "duals")
 
 
 def test_a_heuristic_may_not_say_optimal():

@@ -10,7 +10,7 @@ import flowtrack as ft
 from flowtrack.arrays import Floats
 from flowtrack.clock import Deadline
 from flowtrack.errors import unknown_name
-from flowtrack.problem import Block, BrokenRows, Names
+from flowtrack.problem import Block, BrokenRows, Names, Row
 from flowtrack_solvers._library import worker
 from flowtrack_solvers._library.failures import explained
 from flowtrack_solvers._library.ties import integral_tie, is_fractional
@@ -198,10 +198,24 @@ class OnDemandAdapter(Adapter):
         self, problem: ft.LinearProgram, options: ft.Options, broken_rows: BrokenRows
     ) -> ft.Result:
         """In this process, where the terms are. So the library alone keeps the time limit."""
-        with explained(self.name, problem):
-            return _in_own_unit(
-                lambda scaled: self._run(scaled, options, broken_rows), _plain(problem), options
-            )
+        errors: list[Exception] = []
+
+        def asked(x: Floats) -> list[Row]:
+            try:
+                return broken_rows(x)
+            except Exception as error:
+                errors.append(error)
+                raise
+
+        try:
+            with explained(self.name, problem):
+                return _in_own_unit(
+                    lambda p: self._run(p, options, asked), _plain(problem), options
+                )
+        except ft.FlowtrackError:
+            if not errors:
+                raise
+        raise errors[0]  # a term's error is no failure of the library
 
 
 def _in_own_unit(
