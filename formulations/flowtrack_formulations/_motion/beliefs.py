@@ -121,6 +121,8 @@ def _mix(state: Floats, other: Floats, share: float) -> None:
 
 @in_place_kernel
 def _message(own: float, rest: float, full: float) -> float:
+    if rest > 0.99 * full:  # as for most links; it spares the power
+        return own / rest * (_CAVITY + (1 - _CAVITY) * rest / full)
     return own / rest * float((rest / full) ** (1 - _CAVITY))
 
 

@@ -13,6 +13,7 @@ from flowtrack_formulations._motion.filtering import (
     calmed,
     fill_moves,
     peak,
+    restlessness,
     surprise,
     wrapped,
 )
@@ -143,12 +144,14 @@ def candidates(
                 break
             fill_moves(law, gap, moves)
             volume, lively, toll = 1.0, calmed(state[d, 0], gap), top + gap_cost(gaps, gap)
+            unit = marks.unit[i] * restlessness(law, state, marks.unit[i], gap)
             for a in range(d):
-                p, _, pp, _, _ = ahead(state, a, moves, marks.unit[i])
+                p, _, pp, _, _ = ahead(state, a, moves, unit)
                 target[a, 0] = p + gap * marks.carried[i, a]
                 target[a, 1] = (pp + law.error[a] * marks.unit[i]) * lively
                 volume *= target[a, 1]
-            room = search.dearest + _SLACK - math.log(volume) / 2 - toll - lowest_birth
+            dearest = min(search.dearest, best[0] + search.behind) if count else search.dearest
+            room = dearest + _SLACK - math.log(volume) / 2 - toll - lowest_birth
             if room < 0 and gap > 1.5:
                 break
             most = tails * math.expm1(2 * room / (tails + d)) if gap > 1.5 else np.inf
@@ -163,6 +166,8 @@ def candidates(
                 cost = motion + shape + spread + toll + ends.birth[c]
                 if cost <= search.dearest or (gap < 1.5 and rank == 0):
                     count = _insert(best, who, count, cost, c)
+                if ends.single[k] and count and cost > best[0] + search.behind + _SLACK:
+                    break  # without a velocity, farther starts cost more still
         for rank in range(size + 1):
             if rank >= count or best[rank] > best[0] + search.behind:
                 who[rank] = -1

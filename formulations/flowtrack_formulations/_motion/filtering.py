@@ -17,6 +17,9 @@ from flowtrack_formulations._motion.sightings import Marks
 
 _FIRST_TAILS = 3.0  # speeds differ more between objects than errors do
 _CALMING = 0.8  # the share of its liveliness that an unseen object keeps, per step
+_SHORTEST_REST, _USUAL_REST = 3, 30.0  # steps
+_REST = 0.1
+_RESTING = 0.3  # the share of the usual squared speed below which an object may be at rest
 _UNSURE = 0.1  # the share of an outlier's square that may be a turn
 _TURNING = 0.02  # the chance that a velocity is all new
 
@@ -37,6 +40,7 @@ class Law(NamedTuple):
     first_tails: float
     variety: float
     n_idle: float
+    rest: float
 
     @classmethod
     def of(cls, found: Estimates, finest: float) -> "Law":
@@ -49,7 +53,7 @@ class Law(NamedTuple):
             found.variety,
             found.idle(finest).sum(),
         )
-        return cls(error, found.diffusion**2, speed, fading, *map(float, others))
+        return cls(error, found.diffusion**2, speed, fading, *map(float, others), _REST)
 
 
 @in_place_kernel
@@ -88,6 +92,18 @@ def ahead(state: Floats, a: int, moves: Floats, unit: float) -> State:
 @in_place_kernel
 def calmed(liveliness: float, gap: float) -> float:
     return liveliness if gap < 1.5 else float(liveliness ** (_CALMING ** (gap - 1)))
+
+
+@in_place_kernel
+def restlessness(law: Law, state: Floats, unit: float, gap: float) -> float:
+    """The factor of its wandering in a gap: an object that stood still tends to stay."""
+    if gap < _SHORTEST_REST:
+        return 1.0
+    own = usual = 0.0
+    for a in range(2 if len(law.error) == 4 else len(law.error)):
+        own += state[a, 1] ** 2 + state[a, 4] + law.diffusion[a] * unit / gap
+        usual += (law.speed[a] + law.diffusion[a] / gap) * unit
+    return float(min(law.rest + own / usual / _RESTING, 1.0))
 
 
 @in_place_kernel
@@ -152,11 +168,13 @@ def read_as_measurements(law: Law, marks: Marks, states: Floats, head: Ints) -> 
     """Turn the states that chains have when filtered backwards into what they say of their starts.
 
     Each axis gets c, a measurement of p − c·v and its variance, and a measurement of v and its
-    variance, or 0 for none. The last row gets the number of the latter, and their cost in a birth.
+    variance, or 0 for none. The last row gets the number of the latter, their cost in a birth,
+    and its `restlessness`.
     """
     d = len(law.error)
     for k, j in enumerate(head):
         state, squared, volume, count = states[k], 0.0, 1.0, 0.0
+        state[d, 3] = restlessness(law, state, marks.unit[j], _USUAL_REST)
         for a in range(d):
             p, v, pp, pv, vv = state[a, 0], -state[a, 1], state[a, 2], -state[a, 3], state[a, 4]
             prior, c = law.speed[a] * marks.unit[j], pv / vv
@@ -192,6 +210,7 @@ def surprise(
     d, gap = len(law.error), marks.time[j] - marks.time[i]
     count, unit = start[d, 1], (marks.unit[i] + marks.unit[j]) / 2
     lively = calmed((state[d, 0] + start[d, 0]) / 2 if count else state[d, 0], gap)
+    unit *= max(restlessness(law, state, unit, gap), start[d, 3])
     of_place = of_size = of_velocity = 0.0
     volume = velocity_volume = 1.0
     for a in range(d):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from flowtrack.graph import nearest
 from flowtrack_formulations._motion.chains import Chains
 from flowtrack_formulations._motion.drift import jolted, neighbours_steps, steadied
 from flowtrack_formulations._motion.estimates import Estimates
@@ -13,11 +14,12 @@ from flowtrack_formulations._motion.kinetics import first_guess, with_kinetics
 from flowtrack_formulations._motion.linker import Linker
 from flowtrack_formulations._motion.rates import with_rates
 from flowtrack_formulations._motion.rounds import quick_tracks
-from flowtrack_formulations._motion.sightings import Sightings
+from flowtrack_formulations._motion.sightings import Sightings, middle
 
 _TURNS = 4
-_SAMPLE, _FEWEST_FRAMES = 20_000, 10
+_SAMPLE = 20_000
 _JOIN_SECONDS = 0.3
+_ROOMY = 6.0
 _SLIGHT = 0.15  # a coherence that is not worth its noise
 
 
@@ -59,18 +61,25 @@ def likely_tracks(linker: Linker) -> Chains:
 
 
 def _likely_links(linker: Linker) -> Chains:
-    singles = Chains.singles(len(linker.seen))
-    links = linker.links(singles, 1)
-    return singles.joined(links.tail[links.belief > 0.6], links.head[links.belief > 0.6])
+    """To the next frame. Where steps are short beside the spacing, the nearest ones will do."""
+    seen, singles = linker.seen, Chains.singles(len(linker.seen))
+    step = np.linalg.norm(linker.found.step[: seen.n_dimensions])
+    if _ROOMY * step > np.median(seen.crowding / seen.unit):
+        links = linker.first_links(1)
+        return singles.joined(links.tail[links.belief > 0.6], links.head[links.belief > 0.6])
+    place = seen.place[:, : seen.n_dimensions]
+    distances, heads = nearest(seen.rank, place, seen.rank + 1, place, 1)
+    distance, head = distances[:, 0], heads[:, 0]
+    tail = np.flatnonzero(distance < 3 * step * seen.unit)
+    tail = tail[np.bincount(head[tail], minlength=len(seen))[head[tail]] == 1]
+    return singles.joined(tail, head[tail])
 
 
 def _sample(seen: Sightings) -> Sightings:
     """Frames from the middle; and if even a few hold too many, the middle of the view."""
     if len(seen) <= _SAMPLE:
         return seen
-    low, high = seen.rank[[(len(seen) - _SAMPLE) // 2, (len(seen) + _SAMPLE) // 2]]
-    more = max(_FEWEST_FRAMES - (high - low), 0) // 2
-    seen = seen.chosen(np.flatnonzero((seen.rank >= low - more) & (seen.rank <= high + more)))
+    seen = seen.chosen(np.arange(len(seen))[middle(seen.frame, _SAMPLE)])
     if len(seen) <= 2 * _SAMPLE:
         return seen
     place = seen.view[:, :2]

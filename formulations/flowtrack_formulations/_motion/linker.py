@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,9 +21,11 @@ from flowtrack_formulations._motion.sightings import Sightings
 GATE = 3.5
 """What a track must earn for its start, and for its end, away from any border."""
 
-_COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 12.0
+_COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 9.0
 _LONGEST_TABLE = 1000
+_BLOCK, _CONTEXT, _HOPELESS = 100_000, 6, 1e-4  # sightings, frames, and a belief
 _HIDING = 1.0  # per object that ends for good, those that come back
+_KNOWN_HIDING = 20.0
 _MOST_FALSE = 8.0
 _BOX_ERROR = 0.015
 _NEAR = 2
@@ -81,11 +83,17 @@ class Links:
 
 @dataclass(frozen=True)
 class Linker:
-    """`reach` is the longest gap that an object may have, in steps."""
+    """Judges links by the estimates that were `found`.
+
+    Attributes:
+        reach: The longest gap that an object may have, in steps.
+        hides: Whether the user has said that objects come back after long gaps.
+    """
 
     seen: Sightings
     found: Estimates
     reach: float
+    hides: bool = False
     cues: tuple[Appearance | Overlap, ...] = ()
 
     @cached_property
@@ -146,6 +154,19 @@ class Linker:
         odds = np.log(np.maximum(weight, 1e-300)) / trust - np.log(death[before])
         return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
 
+    def first_links(self, reach: float) -> Links:
+        """Between single sightings, unless hopeless. Blocks of frames bound the memory."""
+        rank, found = self.seen.rank, [Links.none()]
+        n_frames = int(rank.max(initial=-1)) + 1
+        size = max(_BLOCK * n_frames // max(len(rank), 1), 8 * _CONTEXT)
+        for start in range(0, n_frames, size):
+            nodes = np.arange(*rank.searchsorted([start - _CONTEXT, start + size + _CONTEXT]))
+            links = self.links(Chains(nodes, np.ones(len(nodes), dtype=bool)), reach)
+            own = (rank[links.tail] // size == start // size) & (links.belief > _HOPELESS)
+            found.append(replace(links.chosen(own), _ends=None))
+        names = vars(found[0]).keys() - {"_ends"}
+        return Links(_ends=None, **{n: np.concatenate([vars(f)[n] for f in found]) for n in names})
+
     def far_links(self, chains: Chains, reach: float, count: int) -> Links:
         """To the starts of the next `count` frames that have any, however unlikely."""
         if not len(chains.node):
@@ -175,7 +196,8 @@ class Linker:
     @cached_property
     def _gaps(self) -> Gaps:
         found, missed = self.found, self._missed
-        hidden = _HIDING * found.death_rate / (1 / (np.arange(len(missed)) + 7)).sum()
+        hiding = _KNOWN_HIDING if self.hides else _HIDING
+        hidden = hiding * found.death_rate / (1 / (np.arange(len(missed)) + 7)).sum()
         decay = found.gap_decay + _BOX_DECAY * self.seen.are_boxes
         return Gaps(-float(np.log1p(-found.miss_rate)), float(missed[0]), decay, float(hidden))
 

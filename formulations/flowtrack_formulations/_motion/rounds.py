@@ -12,7 +12,7 @@ SURE = 0.95
 JOLT = 5.0
 """How far below the usual odds a link between boxes waits for longer ones to compete with it."""
 
-_SHORT, _QUITE_SURE, _LIKELY = 3, 0.85, 0.7
+_SHORT, _QUITE_SURE, _LIKELY = 3, 0.8, 0.6
 _JOIN_STEPS = 5
 _TIE = 1e-3  # keeps the order of links that save nothing
 
@@ -27,7 +27,7 @@ def jolts(linker: Linker, links: Links) -> Floats:
 
 def first_chains(linker: Linker) -> Chains:
     singles = Chains.singles(len(linker.seen))
-    links = linker.links(singles, min(FIRST_REACH, linker.reach))
+    links = linker.first_links(min(FIRST_REACH, linker.reach))
     sure = (links.belief > SURE) & (jolts(linker, links) < JOLT)
     return singles.joined(links.tail[sure], links.head[sure])
 

@@ -21,6 +21,7 @@ USUAL_FRAME_RATE = 30.0
 _WORTH = 40.0  # per second and unit of probability
 _MEMORY_SECONDS = 0.2  # a detector of boxes repeats its mistakes for about this long
 _SCORE_DOUBT, _OVERLAP_DOUBT = 4.0, 5.0
+_FEWEST_FRAMES = 10
 _FINEST_BOX = 0.005  # box heights
 
 
@@ -191,3 +192,13 @@ def sampling_step(frame: Ints) -> int:
     pauses = np.diff(frame)
     pauses = np.sort(pauses[pauses > 0])
     return int(pauses[(len(pauses) - 1) // 2]) if pauses.size else 1
+
+
+def middle(frame: Ints, count: int) -> slice:
+    """Whole frames from the middle of these ascending ones: about `count` rows, but ten frames."""
+    if len(frame) <= count:
+        return slice(0, len(frame))
+    rank = (np.diff(frame, prepend=frame[:1]) > 0).cumsum()
+    low, high = rank[[(len(rank) - count) // 2, (len(rank) + count) // 2]]
+    more = max(_FEWEST_FRAMES - (high - low), 0) // 2
+    return slice(*rank.searchsorted([low - more, high + more + 1]))

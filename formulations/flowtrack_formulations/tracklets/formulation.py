@@ -98,7 +98,7 @@ class Tracklets(MotionSettings, Settings):
             settled = settled.replace(camera_motion=motion_table(self.camera_motion, data.frames))
         if self._knows_motion:
             return settled
-        seen = Observed.of(data, settled, self.step).seen
+        seen = Observed.of(data, settled, self.step, sample=True).seen
         settled = settled.replace(step=seen.step)
         return settled._with_motion(seen, settled._reach(), drifts=self._drifts)
 
@@ -164,7 +164,7 @@ class Tracklets(MotionSettings, Settings):
             return finding.explained("their class flickers", classes="soft")
         if blamed := self._blamed(finding):
             return blamed
-        if self._reach() < self.replace(max_gap_seconds=None)._reach():
+        if self._reach() < self._usual_reach:
             cause = f"objects are missed for longer than max_gap_seconds={self.max_gap_seconds:g}"
             return finding.explained(cause, "raise it, or leave it unset", max_gap_seconds=None)
         if finding.kind == "unused":
@@ -187,10 +187,13 @@ class Tracklets(MotionSettings, Settings):
         frames = round(min(seconds * (self.frame_rate or USUAL_FRAME_RATE), _LONGEST_GAP))
         return max(frames / (self.step or 1), 1)
 
+    @property
+    def _usual_reach(self) -> float:
+        return max(self._steps(_GAP_SECONDS), _GAP_STEPS)
+
     def _reach(self) -> float:
-        if self.max_gap_seconds is None:
-            return max(self._steps(_GAP_SECONDS), _GAP_STEPS)
-        return self._steps(self.max_gap_seconds)
+        seconds = self.max_gap_seconds
+        return self._usual_reach if seconds is None else self._steps(seconds)
 
     def _stages(self, data: ft.Detections) -> Stages:
         from flowtrack_formulations._motion.learning import settled
@@ -200,7 +203,7 @@ class Tracklets(MotionSettings, Settings):
         observed = Observed.of(data, self, self.step)
         found = self._motion_of(observed.seen)
         seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
-        return Stages(observed, Linker(seen, found, self._reach()))
+        return Stages(observed, Linker(seen, found, self._reach(), self._reach() > self._usual_reach))
 
     def _solved(self, stage: str, graph: ft.Graph) -> ft.Solution:
         model = ft.Model(graph, self.stage_terms(stage))

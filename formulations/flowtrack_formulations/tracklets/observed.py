@@ -20,12 +20,13 @@ from flowtrack.graph import (
 )
 from flowtrack_formulations._motion.camera import Camera
 from flowtrack_formulations._motion.settings import per_axis, voxel_scale
-from flowtrack_formulations._motion.sightings import BREAK_EVEN, Sightings, sampling_step
+from flowtrack_formulations._motion.sightings import BREAK_EVEN, Sightings, middle, sampling_step
 from flowtrack_formulations.tracklets.camera_motion import camera_of
 from flowtrack_formulations.tracklets.settings import Settings
 
 _DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
 _FAINTEST = 0.02
+_SAMPLE = 100_000
 _FLICKERING = 0.15
 
 
@@ -48,9 +49,14 @@ class Observed:
     faint: Sightings
 
     @classmethod
-    def of(cls, data: ft.Detections, given: Settings, step: int | None) -> Observed:
+    def of(
+        cls, data: ft.Detections, given: Settings, step: int | None, *, sample: bool = False
+    ) -> Observed:
+        """A `sample` has only frames from the middle of a long sequence."""
         assert given.frame_rate is not None
-        nodes = {name: frozen(values) for name, values in detection_nodes(data).items()}
+        nodes = detection_nodes(data, keep_repeats=sample)  # repeats are told of only once
+        kept = middle(nodes["frame"], _SAMPLE) if sample else slice(None)
+        nodes = {name: values[kept] for name, values in nodes.items()}
         frame, space = nodes["frame"], tuple("xyz"[: data.points.shape[1]])
         axes = space if data.boxes is None else (*space, "width", "height")
         scale = voxel_scale(given.voxel_size, space)
@@ -77,6 +83,7 @@ class Observed:
         seconds = np.full(len(frame), every.seconds)
         nodes |= {"probability": probability, "seconds": seconds, "box": every.node}
         nodes |= {"doubt": (0.5 - probability) * seconds}
+        nodes = {name: frozen(values) for name, values in nodes.items()}  # all stages share them
         return cls(nodes, data.frames, scale, seen, faint)
 
     def at_nodes(self, values: Array, elsewhere: float) -> Array:

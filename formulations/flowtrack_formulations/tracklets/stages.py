@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 import flowtrack as ft
-from flowtrack.arrays import Array, Bools, Floats, Ints, concatenated_ranges
+from flowtrack.arrays import Array, Bools, Floats, Ints, concatenated_ranges, frozen
 from flowtrack.geometry import box_iou, from_centres
 from flowtrack.graph import class_numbers, has_regions, nearest
 from flowtrack_formulations._motion import rounds
@@ -44,12 +44,11 @@ class Stages:
         at_nodes = self.observed.at_nodes
         entry, exit = self.linker.shares
         shares = {"entry_share": at_nodes(entry, 1), "exit_share": at_nodes(exit, 1)}
-        return self.observed.nodes | shares
+        return self.observed.nodes | {name: frozen(values) for name, values in shares.items()}
 
     @cached_property
     def _first_links(self) -> Links:
-        reach = min(rounds.FIRST_REACH, self.linker.reach)
-        return self.linker.links(Chains.singles(len(self.linker.seen)), reach)
+        return self.linker.first_links(min(rounds.FIRST_REACH, self.linker.reach))
 
     def with_cues(self, given: Settings) -> Stages:
         """With what the sure links teach about embeddings, soft classes and regions."""
@@ -75,7 +74,7 @@ class Stages:
 
     def tracklets(self, min_iou: float) -> ft.Graph:
         links, seen = self._first_links, self.linker.seen
-        belief = np.maximum(links.belief, 1e-12)
+        belief = links.belief
         rival = rivalry(links.tail, links.head, belief, np.ones(len(seen)))
         jolt = rounds.jolts(self.linker, links) / _SURE_JOLT
         edges: dict[str, Array] = {"tail": seen.node[links.tail], "head": seen.node[links.head]}
@@ -83,13 +82,11 @@ class Stages:
             "rivalry": rival / _CONTESTED,
             "mismatch": np.maximum((1 - belief) / _DOUBTFUL, jolt),
         }
-        kept = belief > 1e-4
         if seen.are_boxes:
             edges["iou"] = box_iou(
                 *(from_centres(seen.place[end]) for end in (links.tail, links.head))
             )
-            kept &= edges["iou"] >= min_iou
-        edges = {name: values[kept] for name, values in edges.items()}
+            edges = {name: values[edges["iou"] >= min_iou] for name, values in edges.items()}
         return ft.Graph(self._nodes, edges, frames=self.observed.frames)
 
     def joins(self, solved: ft.Solution, reach: float) -> ft.Graph:
