@@ -1,4 +1,4 @@
-"""The options of `flowtrack track` for long sequences."""
+"""The options of `flowtrack track` for long sequences, and for several."""
 
 import logging
 from pathlib import Path
@@ -33,6 +33,13 @@ def check_stream(stream: bool, margin: int | None, output: Path | None, **others
             raise InputError(f"--{name} needs the whole sequence, so it cannot go with --stream")
     if output is not None:
         check_part_format(output)
+
+
+def check_apart(by: str | None, **others: object) -> None:
+    """`others` are the options that are about one recording."""
+    for name, value in others.items():
+        if by is not None and value is not None:
+            raise InputError(f"--{name} is for one recording, so it cannot go with --by")
 
 
 def streams_alike(source: Path, output: Path | None, *others: object) -> bool:

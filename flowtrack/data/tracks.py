@@ -23,7 +23,7 @@ from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.data.regions import LABEL
-from flowtrack.data.times import filled_times, time_columns
+from flowtrack.data.times import SECONDS, filled_times, time_columns
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.limits import require_memory
 from flowtrack.words import counted
@@ -38,7 +38,9 @@ COORDINATES = (*POINT_COLUMNS, *BOX_COLUMNS)
 
 def carried(attributes: Collection[str]) -> list[str]:
     """The input's attributes that its tracks keep: times, and what leads back to the source."""
-    return [*time_columns(attributes), *(n for n in (LABEL, SOURCE_ROW) if n in attributes)]
+    # A bare unit, such as `seconds`, may be a quantity of the model.
+    times = [name for name in time_columns(attributes) if name not in SECONDS]
+    return [*times, *(n for n in (LABEL, SOURCE_ROW) if n in attributes)]
 
 
 class Tracks:

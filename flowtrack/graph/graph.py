@@ -39,6 +39,9 @@ class Graph:
     inner_frames: range | None = None
     """Set if this is only a stretch of a stream: the frames to decide. The rest is margin."""
 
+    track_count: tuple[int, int] | None = None
+    """The fewest and the most tracks, if the graph's file says. `MinCostFlow` keeps to them."""
+
     def __init__(
         self,
         nodes: Mapping[str, ArrayLike],

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from threading import get_ident
 from time import perf_counter
 from typing import Any
 
@@ -58,7 +59,7 @@ def solve_apart(
     if not isinstance(data, Detections):
         raise InputError(f"only a table of detections can be tracked by a column, not {data!r}")
     if not len(data):
-        return _summary(solve, ("", data))
+        return _summary(solve, ("", data))[0]
     if not wanted:
         raise InputError("by must name a column")
     names = named_columns(wanted, data.attributes)
@@ -67,12 +68,15 @@ def solve_apart(
     mapped = map if executor is None else as_executor(executor).map
     parts, last_id = [], 0
     solved = mapped(partial(_summary, solve), zip(titles, pieces, strict=True))
-    for part, title, own_rows in zip(solved, titles, rows, strict=True):
-        for finding in part.findings:
-            _log.warning("%s: %s", title, finding)
+    warned: dict[str, list[str]] = {}
+    for (part, warnings), title, own_rows in zip(solved, titles, rows, strict=True):
+        for warning in dict.fromkeys(warnings):
+            warned.setdefault(warning, []).append(title)
         marks = {name: data.attributes[name][own_rows[:1]] for name in names}
         parts.append(replace(part, tracks=_placed(part.tracks, data, own_rows, last_id, marks)))
         last_id = int(parts[-1].tracks["track_id"].max(initial=last_id))
+    for warning, (title, *more) in warned.items():
+        _log.warning("%s%s: %s", title, f" and {len(more)} more" * bool(more), warning)
     bounds = [part.bound for part in parts if part.bound is not None]
     return Recordings(
         _joined([part.tracks for part in parts]),
@@ -87,18 +91,29 @@ def solve_apart(
     )
 
 
-def _summary(solve: Callable[[Detections], Any], titled: tuple[str, Detections]) -> Recordings:
-    """A solution without its model, which need not travel between processes."""
-    title, data = titled
+def _summary(
+    solve: Callable[[Detections], Any], titled: tuple[str, Detections]
+) -> tuple[Recordings, list[str]]:
+    """A solution without its model, which need not travel between processes; and its warnings."""
+    (title, data), thread, warnings = titled, get_ident(), []
+
+    def held_back(record: logging.LogRecord) -> bool:
+        if ours := record.thread == thread and record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return not ours
+
+    _log.addFilter(held_back)
     try:
         found = solve(data)
     except Interrupted:  # the tracks of one recording are no result
         raise KeyboardInterrupt from None
+    finally:
+        _log.removeFilter(held_back)
     if not found.status.has_solution:
         reasons = "; ".join([found.status.replace("_", " "), *found.notes])
         raise NoSolutionError(f"no tracks for {title}: {reasons}")
     told = (found.solver, tuple(found.notes), tuple(found.findings), found.seconds)
-    return Recordings(found.tracks, found.status, found.objective, found.bound, *told, {})
+    return Recordings(found.tracks, found.status, found.objective, found.bound, *told, {}), warnings
 
 
 def _placed(

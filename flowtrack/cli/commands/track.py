@@ -85,17 +85,24 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Find the tracks in detections, a map or a graph."""
+    from functools import partial
     from time import perf_counter
 
-    from flowtrack.cli.apart import check_apart, track_apart
     from flowtrack.cli.console import working
     from flowtrack.cli.loading import Request
     from flowtrack.cli.outcome import report, require_solution
     from flowtrack.cli.output import Output
-    from flowtrack.cli.windowing import check_stream, run_stream, streams_alike, windows_for
+    from flowtrack.cli.windowing import (
+        check_apart,
+        check_stream,
+        run_stream,
+        streams_alike,
+        windows_for,
+    )
     from flowtrack.errors import Interrupted
     from flowtrack.executors import open_executor
     from flowtrack.model import Solution
+    from flowtrack.model.recordings import solve_apart
     from flowtrack.plot.figure import check_figure_format
     from flowtrack.plot.video import check_drawing, draw_tracks
     from flowtrack.problem import Options, get_solver
@@ -135,8 +142,9 @@ def command(
     if getattr(formulation, "cell_size", None) is None:
         target.check(data)
     if by is not None:
+        solve = formulation.solve if windows is None else partial(windows.solve, formulation)
         with open_executor(workers, scheduler) as executor, working("solving"):
-            found = track_apart(formulation, data, by, windows, executor, solver, vars(limits))
+            found = solve_apart(partial(solve, solver=solver, **vars(limits)), data, by, executor)
         target.write(found.tracks)
         report(found, found.seconds, [output], as_json=as_json)
         return

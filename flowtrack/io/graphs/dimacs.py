@@ -1,6 +1,7 @@
-"""DIMACS min-cost flow files that hold a tracking graph.
+"""DIMACS min-cost flow files.
 
-Node 1 is the source and the last node the sink. Detection i is the arc from node 2i + 2 to 2i + 3.
+In a tracking graph, node 1 is the source, the last node the sink, and detection i the arc from node
+2i + 2 to 2i + 3. Any other network becomes a graph node for node.
 """
 
 import logging
@@ -8,23 +9,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack.arrays import Array, Bools, Floats, Ints
 from flowtrack.data.table import parse_number
 from flowtrack.errors import InputError
 from flowtrack.graph import Graph
 from flowtrack.io.files.text import content_lines
+from flowtrack.limits import require_memory
 
 _log = logging.getLogger("flowtrack")
 _ARC_FORMS = "'a tail head cost' or 'a tail head low capacity cost'"
+_BYTES_PER_UNIT = 200
 
 
 @dataclass(frozen=True)
 class _Network:
-    """The file as it stands. `supplies` has the line and the supply of each node with one."""
+    """The file as it stands. `supplies` has the supply of each node with a line of its own."""
 
     source: str
     sink: int
-    supplies: dict[int, tuple[int, float]]
+    supplies: dict[int, float]
+    has_bounds: bool
     line: Ints
     tail: Ints
     head: Ints
@@ -43,43 +47,124 @@ class _Network:
 
 def parse_dimacs(text: bytes, source: str) -> Graph:
     network = _parse(text, source)
+    whole = (network.low == np.rint(network.low)) & (network.capacity == np.rint(network.capacity))
+    network.refuse(~whole | (network.low < 0), "must have bounds that are whole and not below 0")
+    if (total := sum(network.supplies.values())) != 0:
+        raise InputError(f"{source}: its supplies and demands must add up to 0, not to {total:g}")
+    try:
+        return _tracking_graph(network)
+    except InputError:
+        if not network.has_bounds and not network.supplies:  # only tracking graphs are written so
+            raise
+    return _any_graph(network)
+
+
+def _tracking_graph(network: _Network) -> Graph:
     tail, head, sink, cost = network.tail, network.head, network.sink, network.cost
+    if sink % 2 or not 2 <= sink <= 2 * len(tail) + 2:
+        raise InputError(
+            f"{network.source}: {sink} nodes are not a source, a sink, and a pair joined by an "
+            "arc for each detection"
+        )
     size = sink // 2 - 1
     before, after = tail // 2 - 1, head // 2 - 1
     leaves, reaches = (tail % 2 == 1) & (tail > 1), (head % 2 == 0) & (head < sink)
     node = (tail % 2 == 0) & (head == tail + 1)
     entry, exit_, edge = (tail == 1) & reaches, leaves & (head == sink), leaves & reaches
-    inner = node | entry | exit_ | edge
-    spare = ((tail == 1) & (head == sink)) | ((tail == sink) & (head == 1))
+    bypass, back = (tail == 1) & (head == sink), (tail == sink) & (head == 1)
     network.refuse(
-        ~(inner | spare),
+        ~(node | entry | exit_ | edge | bypass | back),
         f"does not fit a tracking graph, where node 1 is the source, {sink} is the sink, "
         "and each detection is an arc from an even node to the next",
     )
-    network.refuse(network.low != 0, "has a lower bound, which a graph cannot hold")
-    # One unit passes a detection, so more room on the arcs around it changes nothing.
-    other_capacity = (inner & (network.capacity < 1)) | (node & (network.capacity != 1))
-    network.refuse(other_capacity, "must have the capacity 1")
-    network.refuse(spare & (cost != 0), "must have the cost 0")
+    network.refuse((bypass | back) & (cost != 0), "must have the cost 0")
     repeated = np.ones(len(tail), dtype=bool)
     repeated[np.unique(tail * (sink + 1) + head, return_index=True)[1]] = False
     network.refuse(repeated, "is given twice")
     if np.count_nonzero(node) < size:
         first = 2 * np.setdiff1d(np.arange(size), before[node])[0] + 2
-        raise InputError(f"{source} lacks the arc of the detection from {first} to {first + 1}")
-    _require_free_supply(network, inner, int(min(entry.sum(), exit_.sum())))
-    return Graph(
-        {
-            "frame": _frames(network, edge, size),
-            "row": np.arange(size),
-            "cost": _scattered(cost[node], before[node], size),
-            "entry_cost": _scattered(cost[entry], after[entry], size),
-            "exit_cost": _scattered(cost[exit_], before[exit_], size),
-        },
-        {"tail": before[edge], "head": after[edge], "cost": cost[edge]},
-        entries=after[entry],
-        exits=before[exit_],
+        raise InputError(
+            f"{network.source} lacks the arc of the detection from {first} to {first + 1}"
+        )
+    if any(supply for number, supply in network.supplies.items() if number not in (1, sink)):
+        raise InputError(f"{network.source}: only the source and the sink may have a supply")
+    frame = _depths(before[edge], after[edge], size)
+    if (frame < 0).any():
+        cyclic = edge.copy()
+        cyclic[edge] = _on_cycles(before[edge], after[edge], size)
+        network.refuse(cyclic, "is on a cycle, but tracks only move forward in time")
+    low, capacity = network.low, network.capacity
+    nodes: dict[str, Array] = {"frame": frame, "row": np.arange(size)}
+    edges = {"tail": before[edge], "head": after[edge], "cost": cost[edge]}
+    # One unit passes a detection, so more room on the arcs around it changes nothing.
+    plain = bypass | back | ((low == 0) & (capacity >= 1) & (~node | (capacity == 1)))
+    for kind, arcs, end in (
+        ("flow", node, before),
+        ("entry", entry, after),
+        ("exit", exit_, before),
+    ):
+        name = "cost" if kind == "flow" else f"{kind}_cost"
+        given = {name: cost} | (
+            {} if plain.all() else {f"least_{kind}": low, f"most_{kind}": capacity}
+        )
+        nodes |= {name: _scattered(v[arcs], end[arcs], size) for name, v in given.items()}
+    edges |= {} if plain.all() else {"least_flow": low[edge], "most_flow": capacity[edge]}
+    graph = Graph(nodes, edges, entries=after[entry], exits=before[exit_])
+    if network.supplies or back.any():  # otherwise the number of tracks is open
+        supply, room = network.supplies.get(1, 0), min(capacity[entry].sum(), capacity[node].sum())
+        least = supply + low[back].sum() - capacity[bypass].sum()
+        most = min(supply + capacity[back].sum() - low[bypass].sum(), max(room, least))
+        if least > 0 or most < room:
+            graph.track_count = int(max(least, 0)), int(most)
+    return graph
+
+
+def _any_graph(network: _Network) -> Graph:
+    """Flow enters at the supplies and leaves at the demands. Unconnected nodes are left out."""
+    network.refuse(network.tail == network.head, "is a loop")
+    supplied = np.array(list(network.supplies), dtype=np.int64)
+    numbers = np.unique(np.concatenate([network.tail, network.head, supplied]))
+    tail, head, size = (
+        numbers.searchsorted(network.tail),
+        numbers.searchsorted(network.head),
+        len(numbers),
     )
+    supply = _scattered(
+        np.array([*network.supplies.values()]), numbers.searchsorted(supplied), size
+    )
+    entering, leaving = np.maximum(supply, 0), np.maximum(-supply, 0)
+    low, capacity, cost, fixed = network.low, network.capacity, network.cost, np.zeros(size)
+    frame = _depths(tail, head, size)
+    if (frame < 0).any():
+        # An arc that closes a cycle is filled, and what it does not carry flows back along it.
+        cyclic = _on_cycles(tail, head, size)
+        if (cost[cyclic] >= 0).all():
+            capacity = np.minimum(capacity, entering.sum() + low.sum())
+        turned = cyclic & (head < tail)
+        network.refuse(turned & np.isinf(capacity), "is on a cycle, and so needs a capacity")
+        _log.warning(
+            "%s has cycles, which are opened by turning %d arcs round; the optimum is the file's, "
+            "but the tracks are not its paths",
+            *(network.source, turned.sum()),
+        )
+        full = np.where(turned, capacity, 0)
+        entering = entering + np.bincount(head, full, size)
+        leaving = leaving + np.bincount(tail, full, size)
+        fixed = np.bincount(head, full * cost, size) / np.maximum(entering, 1)
+        tail, head = np.where(turned, [head, tail], [tail, head])
+        low, capacity, cost = np.where(
+            turned, [0 * low, capacity - low, -cost], [low, capacity, cost]
+        )
+        frame = _depths(tail, head, size)
+    what = f"{network.source}, with a track for each of {entering.sum():,.0f} units of flow,"
+    require_memory(_BYTES_PER_UNIT * entering.sum(), what, "use a solver of networks directly")
+    nothing = np.zeros(size)
+    nodes: dict[str, Array] = {"frame": frame, "row": numbers - 1, "cost": nothing}
+    nodes |= {"entry_cost": fixed, "least_entry": entering, "most_entry": entering}
+    nodes |= {"exit_cost": nothing, "least_exit": leaving, "most_exit": leaving}
+    nodes |= {"least_flow": nothing, "most_flow": nothing + entering.sum()}
+    edges = {"tail": tail, "head": head, "cost": cost, "least_flow": low, "most_flow": capacity}
+    return Graph(nodes, edges, entries=entering > 0, exits=leaving > 0)
 
 
 def _scattered(values: Floats, where: Ints, size: int) -> Floats:
@@ -90,7 +175,8 @@ def _scattered(values: Floats, where: Ints, size: int) -> Floats:
 
 def _parse(text: bytes, source: str) -> _Network:
     problem: tuple[int, list[float]] | None = None
-    supplies: dict[int, tuple[int, float]] = {}
+    supplies: dict[int, float] = {}
+    named: list[tuple[int, float]] = []
     lines, arcs = [], []
     for number, line in content_lines(text):
         kind = line[0].lower()
@@ -102,8 +188,10 @@ def _parse(text: bytes, source: str) -> _Network:
             problem = number, _numbers(sizes, (2,), "'p min nodes arcs'", source, number)
         elif kind == "n":
             node, supply = _numbers(line[1:], (2,), "'n node supply'", source, number)
-            if supply:
-                supplies[int(node)] = number, supplies.get(int(node), (0, 0))[1] + supply
+            if supply != round(supply):
+                raise InputError(f"{source}, line {number}: a supply must be a whole number")
+            supplies[int(node)] = supplies.get(int(node), 0) + supply
+            named.append((number, node))
         elif kind not in "c`":
             raise InputError(
                 f"{source}, line {number}: {line[:40]!r} is no comment (c), node (n), arc (a) "
@@ -114,22 +202,26 @@ def _parse(text: bytes, source: str) -> _Network:
     number, (sink, count) = problem
     if count != len(arcs):
         raise InputError(f"{source}, line {number}: {count:.0f} arcs are due, not {len(arcs)}")
-    if sink % 2 or not 2 <= sink <= 2 * len(arcs) + 2:
-        raise InputError(
-            f"{source}, line {number}: {sink:.0f} nodes are not a source, a sink, and a pair "
-            "joined by an arc for each detection"
-        )
     table = _arc_table(arcs, lines, source)
-    ends = table[:, :2]
-    if (wrong := ((ends < 1) | (ends > sink) | (ends != np.rint(ends))).any(axis=1)).any():
-        number = lines[np.argmax(wrong)]
+    has_bounds = table.shape[1] == 5
+    table = table if has_bounds else np.insert(table, [2, 2], [0, 1], axis=1)
+    ends = np.concatenate(
+        [table[:, :2], np.array([[node, node] for _, node in named]).reshape(-1, 2)]
+    )
+    if (
+        wrong := ((ends < 1) | (ends > min(sink, 2**53)) | (ends != np.rint(ends))).any(axis=1)
+    ).any():
+        number = [*lines, *(line for line, _ in named)][np.argmax(wrong)]
         raise InputError(f"{source}, line {number}: nodes must be numbered from 1 to {sink:.0f}")
-    tail, head = ends.T.astype(np.int64)
-    return _Network(source, int(sink), supplies, np.array(lines), tail, head, *table.T[2:])
+    table[table[:, 3] < 0, 3] = np.inf  # as LEMON writes "no limit"
+    tail, head = table[:, :2].T.astype(np.int64)
+    return _Network(
+        source, int(sink), supplies, has_bounds, np.array(lines), tail, head, *table.T[2:]
+    )
 
 
 def _arc_table(arcs: list[str], lines: list[int], source: str) -> Floats:
-    """Tail, head, lower bound, capacity and cost."""
+    """Tail, head, perhaps the lower bound and the capacity, and the cost."""
     try:
         table = np.loadtxt(arcs, ndmin=2) if arcs and all(arcs) else np.empty((0, 5))
     except ValueError:
@@ -145,7 +237,7 @@ def _arc_table(arcs: list[str], lines: list[int], source: str) -> Floats:
                     f"{len(rows[0])}"
                 )
         table = np.array(rows)
-    return table if table.shape[1] == 5 else np.insert(table, [2, 2], [0, 1], axis=1)
+    return table
 
 
 def _numbers(text: str, counts: tuple[int, ...], form: str, source: str, line: int) -> list[float]:
@@ -156,56 +248,17 @@ def _numbers(text: str, counts: tuple[int, ...], form: str, source: str, line: i
     return numbers
 
 
-def _require_free_supply(network: _Network, inner: Bools, most_tracks: int) -> None:
-    """A graph leaves the number of tracks open, so the file must allow every number."""
-    source, sink, supplies = network.source, network.sink, network.supplies
-    line, supply = supplies.get(1, (0, 0.0))
-    for node, (number, amount) in supplies.items():
-        if amount != {1: abs(supply), sink: -supply}.get(node) or sink not in supplies:
-            raise InputError(
-                f"{source}, line {number}: only node 1 may have a supply, "
-                f"and node {sink} must then demand as much"
-            )
-    bypass, back = ~inner & (network.tail == 1), ~inner & (network.head == 1)
-    if not supply and not back.any():
-        _log.debug("%s gives no supply, so the number of tracks is open", source)
-        return
-    if network.capacity[bypass].sum() < supply:
-        raise InputError(
-            f"{source}, line {line}: the supply {supply:g} forces a number of tracks, which a "
-            f"graph cannot hold; add an arc of that capacity and cost 0 from 1 to {sink}"
-        )
-    allowed = supply + network.capacity[back].sum()
-    if allowed < most_tracks and allowed < (most_tracks := _maximum_flow(network, inner)):
-        raise InputError(
-            f"{source}, line {line or network.line[back][0]}: this allows only {allowed:g} of "
-            f"{most_tracks} possible tracks, a limit that a graph cannot hold; raise it to "
-            f"{most_tracks} and use --set max_tracks={allowed:g}"
-        )
-
-
-def _maximum_flow(network: _Network, arcs: Bools) -> int:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import maximum_flow
-
-    ends = network.tail[arcs].astype(np.int32), network.head[arcs].astype(np.int32)
-    units = csr_array((np.ones_like(ends[0]), ends), shape=(network.sink + 1,) * 2)
-    return int(maximum_flow(units, 1, network.sink).flow_value)
-
-
-def _frames(network: _Network, edge: Bools, size: int) -> Ints:
+def _depths(tail: Ints, head: Ints, size: int) -> Ints:
     from flowtrack.io.graphs.depth import longest_path_depth
 
-    tail, head = network.tail[edge] // 2 - 1, network.head[edge] // 2 - 1
     order = np.argsort(tail, kind="stable")
-    depth = longest_path_depth(np.searchsorted(tail[order], np.arange(size + 1)), head[order])
-    if (depth < 0).any():
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
+    return longest_path_depth(np.searchsorted(tail[order], np.arange(size + 1)), head[order])
 
-        links = csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
-        component = connected_components(links, connection="strong")[1]
-        cyclic = edge.copy()
-        cyclic[edge] = component[tail] == component[head]
-        network.refuse(cyclic, "is on a cycle, but tracks only move forward in time")
-    return depth
+
+def _on_cycles(tail: Ints, head: Ints, size: int) -> Bools:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    component = connected_components(links, connection="strong")[1]
+    return np.asarray(component[tail] == component[head])

@@ -19,6 +19,7 @@ from flowtrack.data.recordings import (
 )
 from flowtrack.data.table import Table
 from flowtrack.data.times import named_unit, time_columns
+from flowtrack.data.tracks import carried
 from flowtrack.errors import InputError
 from flowtrack.graph import nearest
 from flowtrack.io.files.options import ReadOptions
@@ -94,7 +95,7 @@ def _from_times(
         steps[rows] = step
         if not options.by and step > 0:  # the recordings may share a clock
             frame[rows] += round(time[rows].min() / step)
-    derived: dict[str, Array] = {} if time_columns([name]) else {"time": table.columns[name]}
+    derived: dict[str, Array] = {} if carried([name]) else {"time": table.columns[name]}
     table = table.with_derived(derived | {"frame": frame})
     if np.isnan(steps).all():
         return table
