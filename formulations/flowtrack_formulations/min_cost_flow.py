@@ -19,6 +19,7 @@ from flowtrack.graph import (
     nearest_distances,
     overlapping_links,
 )
+from flowtrack_formulations._given_bounds import GivenBounds, has_bounds
 from flowtrack_formulations._misfits import warn_of_unused
 
 _NODE_PRICES = {"cost": "detection_cost", "entry_cost": "entry_cost", "exit_cost": "exit_cost"}
@@ -51,6 +52,7 @@ class MinCostFlow(ft.Formulation):
     scores: ScoreScale = parameter("auto", "how scores become probabilities")
     interpolate: bool = parameter(True, "fill the frames that links skip")
     given_costs: bool | None = parameter(None, "use the input graph's costs (if it has any)")
+    given_bounds: bool | None = parameter(None, "keep to the input graph's bounds (if it has any)")
 
     @classmethod
     def suits(cls, task: ft.Task) -> int:
@@ -70,11 +72,13 @@ class MinCostFlow(ft.Formulation):
             yield ft.EntryCost(self.entry_cost)
             yield ft.ExitCost(self.exit_cost)
         yield ft.Conservation()
-        yield ft.Capacity()
+        yield GivenBounds() if self.given_bounds else ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks)
 
     def adapted(self, data: ft.Data) -> Self:
         if isinstance(data, ft.Graph):
+            if self.given_bounds is None and has_bounds(data):
+                return self.replace(given_bounds=True).adapted(data)
             warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             if self.given_costs is not None or not ("cost" in data.nodes or "cost" in data.edges):
                 return self

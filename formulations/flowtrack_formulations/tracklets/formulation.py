@@ -129,10 +129,12 @@ class Tracklets(MotionSettings, Settings):
             settled, stages.tracks(solved, self.max_tracks, longest), stages, earlier
         )
 
-    def solve(
+    def solve(  # type: ignore[override]
         self, data: ft.Source, solver: str | ft.Solver = "auto", **options: Unpack[ft.SolveOptions]
     ) -> ft.Solution:
         """`solver` solves the last stage. All stages share the `time_limit`."""
+        if "by" in options:  # which comes back here for each recording
+            return super().solve(data, solver, **options)
         backend, limit = ft.get_solver(solver), options.get("time_limit")
         if limit is None or not any(term.layer for term in self.added_terms):
             return super().solve(data, backend, **options)
