@@ -148,10 +148,12 @@ class MergeSplit(ft.Pipeline):
         )
         return graph if self.form in (None, "ilp") else encodable(graph)
 
-    def solve(
+    def solve(  # type: ignore[override]
         self, data: ft.Source, solver: str | ft.Solver = "auto", **options: Unpack[ft.SolveOptions]
     ) -> ft.Solution:
         """Solve stage 1 with `solver` and the options, and then the other stages."""
+        if "by" in options:  # which comes back here for each recording
+            return super().solve(data, solver, **options)
         ft.get_solver(self.stage_solver)
         solution = super().solve(data, solver, **options)
         if solution.status.has_solution and not solution.fractional_share:
