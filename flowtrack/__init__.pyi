@@ -48,6 +48,7 @@ from .model import (
     Terms,
 )
 from .model.printing import Page
+from .model.recordings import Recordings
 from .model.terms import (
     AccelerationCost,
     Capacity,
@@ -163,6 +164,7 @@ __all__ = [
     "Pipeline",
     "Prepared",
     "Problem",
+    "Recordings",
     "Relaxation",
     "Result",
     "Rows",
