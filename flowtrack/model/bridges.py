@@ -5,10 +5,16 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from flowtrack.arrays import Array, Floats, Ints
+from flowtrack.data.columns import SOURCE_ROW
 from flowtrack.data.detections import POINT_COLUMNS
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Adjacency, Graph, nearest
 from flowtrack.model.term import ADDED
+
+
+def row_name(graph: Graph) -> str:
+    """The node attribute with the rows that users see: a file's own, if its reader skipped some."""
+    return SOURCE_ROW if SOURCE_ROW in graph.nodes and "last_row" not in graph.nodes else "row"
 
 
 def between(graph: Graph, tail: Ints, head: Ints) -> tuple[Ints, Ints]:
@@ -37,7 +43,7 @@ def with_bridges(graph: Graph, links: Ints, pairs: Ints) -> Graph:
         return graph
     tail, head = tail[is_new], head[is_new]
     if type(graph) is not Graph:
-        row = graph.nodes["row"]
+        row = graph.nodes[row_name(graph)]
         raise UnsupportedModelError(
             f"the rows {row[tail[0]]} and {row[head[0]]} have no candidate link, and a "
             f"{type(graph).__name__} takes no further one"

@@ -18,7 +18,13 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from flowtrack.data import Tracks
-from flowtrack.errors import InputError, Interrupted, ModelError, UnsupportedModelError
+from flowtrack.errors import (
+    FlowtrackError,
+    InputError,
+    Interrupted,
+    ModelError,
+    UnsupportedModelError,
+)
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
 from flowtrack.model.assembly import Assembly, widened
@@ -54,6 +60,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from flowtrack.report.footage import Footage
+
+_SHOWN_COLUMNS, _SHOWN_LINKS, _SHOWN_SECONDS = 3_000_000, 200, 5.0  # in a notebook
 _log = logging.getLogger("flowtrack")
 
 
@@ -426,7 +435,7 @@ class Solution(Values):
             exact: Edges whose margins are made exact, by a solve for each; or True for all.
             time_limit: The seconds for each of those solves, and for the LP of the lower bounds.
         """
-        from flowtrack.model.doubt.margins import least_sure_first, margin_table
+        from flowtrack.model.doubt.margins import completed, least_sure_first, margin_table
 
         _ = self.paths  # raises unless the solution is whole
         formulation, origin = self.model.formulation, self._open_to_change()
@@ -438,7 +447,9 @@ class Solution(Values):
 
         result = replace(self.result, x=self.x)
         table = margin_table(origin.model.problem, result, without, exact, time_limit)
-        return least_sure_first(table if formulation is None else formulation.margins(self, table))
+        if formulation is not None:
+            table = completed(table, exact, partial(formulation.margins, self))
+        return least_sure_first(table)
 
     def tracks_with_margins(self, cut_below: float | None = None) -> Tracks:
         """The `tracks` with a column `margin`: that of the link which leads to each row.
@@ -471,6 +482,65 @@ class Solution(Values):
         model, result = self._open_to_change().model, replace(self.result, x=self.x)
         found = best_solutions(model.problem, result, k, frames, get_solver(solver), options)
         return [Solution(model, each, _rejoin=False) for each in found]
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        footage: Footage | None = None,
+        links: int = 1000,
+        title: str | None = None,
+    ) -> None:
+        """Write the review page: one HTML file that plays the tracks, and takes marks for `Edits`.
+
+        Args:
+            path: Its name ends in .html.
+            footage: What is shown behind the tracks: a video, a folder of pictures, or an array
+                with a picture for each frame.
+            links: How many of the least sure links are listed.
+            title: By default, the name of the formulation.
+        """
+        from flowtrack.report.page import check_name, save
+
+        check_name(path)
+        save(self._review(footage, links, title, 60.0), path)
+
+    def _repr_html_(self) -> str | None:
+        """A notebook shows the review page, unless there is none or it would take long to make."""
+        from flowtrack.report.page import framed
+
+        if self.model.problem.n_columns <= _SHOWN_COLUMNS:
+            with suppress(FlowtrackError):
+                return framed(self._review(None, _SHOWN_LINKS, None, _SHOWN_SECONDS))
+        return None
+
+    def _review(
+        self, footage: Footage | None, links: int, title: str | None, seconds: float
+    ) -> str:
+        from flowtrack.model.doubt.margins import same_nodes
+        from flowtrack.model.reviewing import review_page
+
+        table, stated = self.margins(time_limit=seconds), self.model.formulation
+        if "stage" in table:  # the page has the nodes of this stage alone
+            own = self.model.problem.layers[0].graph
+            alike = [
+                n
+                for n, s in self.stages.items()
+                if same_nodes(s.model.problem.layers[0].graph, own)
+            ]
+            table = table[table["stage"].isin(alike)]
+        title = title or ("Model" if stated is None else type(stated).__name__)
+        rate = getattr(self.model._data, "frame_rate", None)
+        return review_page(
+            self,
+            self.tracks,
+            table,
+            self.findings,
+            title=title,
+            footage=footage,
+            n_links=links,
+            rate=rate,
+        )
 
     def _open_to_change(self) -> Solution:
         """In a model without the shortcuts that a formulation takes while no term is added."""

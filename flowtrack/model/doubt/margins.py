@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Array, Ints, as_integers, require
 from flowtrack.graph import Graph
+from flowtrack.model.bridges import row_name
 from flowtrack.model.doubt.prices import Priced
 from flowtrack.model.doubt.residual import Residual
 from flowtrack.problem import Family, Layer, Problem, Result, SparseVector, Status
@@ -59,6 +60,9 @@ def margin_table(
             for name, value in _solved(problem, layer, int(edges[k]), x, other, optimum).items():
                 found[name][k] = max(value, found[name][k]) if name == "margin" else value
             found["exact"][k] &= is_proved
+        for end, alone in (("tail", "ends"), ("head", "starts")):
+            branches = pd.Series(found[end]).duplicated(keep=False) & (not layer.conservation)
+            found[f"{end}_instead"][branches & (found[f"{end}_instead"] == alone)] = "keeps"
         tables.append(pd.DataFrame(found | ({"layer": layer.name} if layer.name else {})))
     return pd.concat(tables, ignore_index=True)
 
@@ -66,9 +70,10 @@ def margin_table(
 def _links(graph: Graph, edges: Ints) -> dict[str, Array]:
     tail, head = graph.endpoints(edges)
     found: dict[str, Array] = {"edge": edges, "tail": tail, "head": head}
-    for name in filter(graph.nodes.__contains__, ("frame", "row")):
-        last = f"last_{name}" if f"last_{name}" in graph.nodes else name  # of a node that lasts
-        found |= {name: graph.nodes.at(last, tail), f"to_{name}": graph.nodes.at(name, head)}
+    for name, own in (("frame", "frame"), ("row", row_name(graph))):
+        last = f"last_{own}" if f"last_{own}" in graph.nodes else own  # of a node that lasts
+        if own in graph.nodes:
+            found |= {name: graph.nodes.at(last, tail), f"to_{name}": graph.nodes.at(own, head)}
     return found
 
 
@@ -112,6 +117,20 @@ def _solved(
     return found | {"margin": 0.0 if other.bound is None else other.bound - optimum}
 
 
+def completed(
+    table: pd.DataFrame, exact: ArrayLike | bool, complete: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
+    """The table as a formulation completes it. Margins that were asked to be exact stay so."""
+    whole = complete(table)
+    if exact is False or whole is table:
+        return whole
+    kept = table if exact is True else table[table["edge"].isin(np.ravel(exact))]
+    keys = [name for name in ("edge", "tail", "head", "frame", "to_frame") if name in table]
+    found = whole[keys].reset_index().merge(kept, on=keys).drop_duplicates(keys).set_index("index")
+    whole.loc[found.index, found.columns] = found
+    return whole
+
+
 def across_stages(
     tables: Mapping[str, pd.DataFrame], graphs: Mapping[str, Graph], main: str
 ) -> pd.DataFrame:
@@ -121,7 +140,7 @@ def across_stages(
     margin that it has in any of them.
     """
     tables = {name: table.assign(stage=name) for name, table in tables.items()}
-    alike = [name for name in tables if _same_nodes(graphs[name], graphs[main])]
+    alike = [name for name in tables if same_nodes(graphs[name], graphs[main])]
     pair, links = ["tail", "head"], tables[main]
     every = pd.concat([tables[name] for name in alike], ignore_index=True)
     least = least_sure_first(every).drop_duplicates(pair).drop(columns="edge")
@@ -134,7 +153,7 @@ def least_sure_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["margin", "estimate"], kind="stable", ignore_index=True)
 
 
-def _same_nodes(one: Graph, other: Graph) -> bool:
+def same_nodes(one: Graph, other: Graph) -> bool:
     return one is other or all(
         name in one.nodes
         and name in other.nodes

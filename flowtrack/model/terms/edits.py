@@ -15,7 +15,7 @@ from flowtrack.arrays import Bools, Ints, as_integers
 from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.io.files.paths import PathLike, atomic_path
-from flowtrack.model.bridges import between, with_bridges
+from flowtrack.model.bridges import between, row_name, with_bridges
 from flowtrack.model.expression import Expression, Rows
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Constraint
@@ -162,7 +162,9 @@ class _Room(Constraint):
 def _found(graph: Graph, rows: Ints) -> tuple[Ints, Ints]:
     """The node and the frame of each row. A node that lasts is known by its first or last row."""
     ends = ("", "last_") if "last_row" in graph.nodes else ("",)
-    known, frames = (np.concatenate([graph.nodes[e + n] for e in ends]) for n in ("row", "frame"))
+    known, frames = (
+        np.concatenate([graph.nodes[e + n] for e in ends]) for n in (row_name(graph), "frame")
+    )
     if not (present := np.isin(rows, known)).all():
         raise InputError(f"no node of the model is the input's row {rows[~present][0]}")
     order = np.argsort(known, kind="stable")
