@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import logging
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -25,6 +25,7 @@ from flowtrack.errors import (
     ModelError,
     UnsupportedModelError,
 )
+from flowtrack.executors import ExecutorLike
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
 from flowtrack.model.assembly import Assembly, widened
@@ -33,6 +34,7 @@ from flowtrack.model.carrying import carried_over
 from flowtrack.model.findings import Finding, common_findings
 from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
+from flowtrack.model.recordings import Recordings, solve_apart
 from flowtrack.model.repair import rounded
 from flowtrack.model.statement import Statement
 from flowtrack.model.task import Task
@@ -130,10 +132,40 @@ class Formulation(Statement):
         model.build_seconds = perf_counter() - started
         return model
 
+    @overload
     def solve(
         self, data: Source, solver: str | Solver = "auto", **options: Unpack[SolveOptions]
-    ) -> Solution:
-        """`build`, then `Model.solve`. The solution's `findings` are logged as warnings."""
+    ) -> Solution: ...
+
+    @overload
+    def solve(
+        self,
+        data: Source,
+        solver: str | Solver = "auto",
+        *,
+        by: str | Sequence[str],
+        executor: ExecutorLike | None = None,
+        **options: Unpack[SolveOptions],
+    ) -> Recordings: ...
+
+    def solve(
+        self,
+        data: Source,
+        solver: str | Solver = "auto",
+        *,
+        by: str | Sequence[str] | None = None,
+        executor: ExecutorLike | None = None,
+        **options: Unpack[SolveOptions],
+    ) -> Solution | Recordings:
+        """`build`, then `Model.solve`. The solution's `findings` are logged as warnings.
+
+        With `by`, the name of a column or several, each recording is tracked by itself, on the
+        `executor` if there is one.
+        """
+        if by is not None:
+            return solve_apart(partial(self.solve, solver=solver, **options), data, by, executor)
+        if executor is not None:
+            raise InputError("an executor needs parts to share out: give by, or use Windows")
         return examined(self.build(data).solve(solver, **options))
 
     def findings(self, solution: Solution) -> list[Finding]:

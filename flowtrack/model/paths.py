@@ -8,7 +8,7 @@ import numpy as np
 from flowtrack.arrays import Array, Ints, ranks
 from flowtrack.data import Tracks
 from flowtrack.data.ancestry import PARENTS, parent_columns
-from flowtrack.data.tracks import COORDINATES
+from flowtrack.data.tracks import COORDINATES, carried
 from flowtrack.errors import ModelError
 from flowtrack.graph import Graph
 from flowtrack.problem import SparseVector
@@ -27,6 +27,8 @@ def paths(
         nodes, track, parent, child = _chains(graph, node, edge)
         table = {"track_id": track + n_tracks + 1, "node": nodes}
         table |= {key: graph.nodes.at(key, nodes) for key in _REPORTED if key in graph.nodes}
+        kept = {key: graph.nodes.at(key, nodes) for key in carried(graph.nodes)}
+        table |= {key: values for key, values in kept.items() if values.ndim == 1}
         table |= {key: values[nodes] for key, values in further.items()}
         descents.append(np.stack([parent, child]) + n_tracks + 1)
         if graph.grid and "cell" in table:
