@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowtrack.arrays import Array, Floats, Ints
-from flowtrack.data.table import Table, distinct
+from flowtrack.data.table import Table, distinct, given_up
 from flowtrack.data.times import time_columns
 from flowtrack.errors import InputError, unknown_name
 
@@ -55,6 +55,8 @@ def key_of(name: str) -> str:
 
 
 def is_known(name: str) -> bool:
+    if not name.strip("0123456789.,;|+- \t"):  # as most fields of a file are
+        return False
     return key_of(name) in _ROLES or key_of(name) in _CENTROID or bool(time_columns([name]))
 
 
@@ -137,7 +139,7 @@ class Roles:
         return names[0]
 
     def numbers(self, *roles: str) -> Floats:
-        return np.stack([self.table.numbers(self.take(role)) for role in roles]).T
+        return given_up(np.stack([self.table.numbers(self.take(role)) for role in roles])).T
 
     def missing(self, what: str, example: str) -> InputError:
         names = ", ".join(repr(name[:30]) for name in list(self.table.columns)[:20])
@@ -160,9 +162,14 @@ def observations(roles: Roles, *, tracks: bool = False) -> Observations:
     if score is not None and len(score) and (score == -1).all():  # MOTChallenge's "none"
         score = None
     others = {} if boxes is None else _beside_boxes(roles, boxes)
+    same: dict[int, Array] = {}  # the class may be another column over again
     if roles.has("class"):
-        others["class"] = table.kept(roles.take("class"))
-    unread = {name: table.kept(name) for name in roles.unread()}
+        others["class"] = table.kept(kind := roles.take("class"))
+        same[id(table.columns[kind])] = others["class"]
+    unread = {
+        name: same[key] if (key := id(table.columns[name])) in same else table.kept(name)
+        for name in roles.unread()
+    }
     others |= _regrouped({f"input_{n}" if n in others else n: v for n, v in unread.items()})
     reserved = set(_RESERVED) - ({"row"} if tracks else set())
     names = distinct(f"input_{name}" if name in reserved else name for name in others)

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, frozen, require
+from flowtrack.arrays import Array, Floats, Ints, as_finite, as_floats, as_integers, frozen, require
 from flowtrack.data.frames import frame_span
+from flowtrack.data.table import given_up
 from flowtrack.errors import InputError
 from flowtrack.words import counted
 
@@ -50,9 +51,11 @@ class Detections:
         self.boxes: Floats | None = None
         if boxes is not None and points is None:
             self.boxes = self._numbers(boxes, "boxes", [(4,)])
-            sized = (self.boxes >= 0) | (np.arange(4) < 2)
-            require(sized, self.boxes, "boxes", "at least 0, as a width or height")
-            points = self.boxes[:, :2] + self.boxes[:, 2:] / 2
+            if self.boxes[:, 2:].min(initial=0) < 0:
+                sized = (self.boxes >= 0) | (np.arange(4) < 2)
+                require(sized, self.boxes, "boxes", "at least 0, as a width or height")
+            centres = self.boxes[:, 2:] / 2
+            points = given_up(np.add(centres, self.boxes[:, :2], out=centres))
         elif boxes is not None or points is None:
             raise InputError("detections need either boxes or points")
         self.points: Floats = self._numbers(points, "points", [(2,), (3,)])
@@ -67,16 +70,24 @@ class Detections:
                 )
 
     def _numbers(self, values: ArrayLike, name: str, row_shapes: list[tuple[int, ...]]) -> Floats:
-        array = as_finite(values, name)
+        array = as_floats(values, name)
+        if not max(array.max(initial=0), -array.min(initial=0)) <= _LARGEST:  # or NaN
+            require(
+                np.abs(as_finite(array, name)) <= _LARGEST,
+                array,
+                name,
+                f"at most {_LARGEST} in size",
+            )
         shapes = [(len(self), *row) for row in row_shapes]
         if array.shape == (0,) and not len(self):
             array = array.reshape(shapes[0])
         if array.shape not in shapes:
             expected = " or ".join(map(str, shapes))
             raise InputError(f"{name} must have shape {expected}, not {array.shape}")
-        if array.size and max(array.max(), -array.min()) > _LARGEST:
-            require(np.abs(array) <= _LARGEST, array, name, f"at most {_LARGEST} in size")
-        return frozen(array.copy(order="F"))  # coordinates are used a column at a time
+        owner = array if array.base is None else array.base
+        fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
+        # Coordinates are used a column at a time.
+        return frozen(array if fixed and array.flags.f_contiguous else array.copy(order="F"))
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -14,6 +14,7 @@ from flowtrack.errors import InputError, unknown_name
 RATE = "recording_frame_rate"
 """The attribute that holds each row's frame rate, if the recordings differ in it."""
 
+_SAMPLE = 1000
 _USUAL_NAME = re.compile(
     r"(?:image)?(?:metadata)?(?:source|stage|xy)?"
     r"(?:video|vid|recording|movie|clip|sequence|seq|scene|series|well|plate|site|position|pos|"
@@ -57,19 +58,27 @@ def likely_recordings(columns: Mapping[str, Array], frame: Array) -> list[str]:
             continue
         if values.dtype.kind == "f" and not (named and (values == np.rint(values)).all()):
             continue
-        if values.dtype.kind == "O" and not {*map(type, values.tolist())} <= {str, int, float}:
+        if values.dtype.kind == "O" and not isinstance(values[0], str | int):
             continue
-        if not named:
-            changes = np.flatnonzero(values[1:] != values[:-1])
-            if not len(changes) or (frame[changes + 1] >= frame[changes]).any():
-                continue
+        if not named and not _starts_anew(values[:_SAMPLE], frame, at_least=0):
+            continue
+        if not named and not _starts_anew(values, frame, at_least=1):
+            continue
         number = recording_numbers([values])
         count, pictures = number.max() + 1, recording_numbers([number, frame]).max() + 1
         # A file for each frame is no recording, and neither is the name of a single object.
-        in_blocks = named or (count == len(changes) + 1 and len(values) >= 1.5 * pictures)
+        in_blocks = named or (
+            count == np.count_nonzero(np.diff(number)) + 1 and len(values) >= 1.5 * pictures
+        )
         if count > 1 and pictures >= 2 * count and in_blocks:
             likely.append(name)
     return likely
+
+
+def _starts_anew(values: Array, frame: Array, at_least: int) -> bool:
+    """Whether time goes back wherever the value changes."""
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    return len(changes) >= at_least and bool((frame[changes + 1] < frame[changes]).all())
 
 
 def split(data: Detections, names: Sequence[str]) -> Iterator[tuple[Any, Ints, Detections]]:

@@ -181,11 +181,14 @@ class Table:
         if values.dtype.kind != "O" or values.ndim != 1:
             return values
         items = values.tolist()
-        if not set(map(type, items)) <= {str, float, type(None)}:
+        try:
+            texts = {v: "" if v is None or v != v else str(v) for v in set(items)}
+        except (TypeError, ValueError):  # such as lists
             return values
-        texts = {v: "" if v is None or v != v else str(v) for v in dict.fromkeys(items)}
+        if not set(map(type, texts)) <= {str, float, type(None)}:
+            return values
         other_mark = "," if self.decimal == "." else "."
-        for text in texts.values():
+        for text in sorted(texts.values(), reverse=True):
             # 3,4 may be a list, unless the user has said what the marks mean.
             if np.isinf(self._number(text)) or (other_mark in text and not self.certain):
                 break
@@ -226,6 +229,12 @@ def _typed(values: list[Any]) -> Array:
         if kinds <= {list, tuple, np.ndarray} and (array := np.array(values)).dtype.kind in "iuf":
             return array
     return np.fromiter((np.nan if v is None else v for v in values), object, len(values))
+
+
+def given_up(values: Array) -> Array:
+    """A new array that nobody will change, so that `Detections` need not copy it."""
+    values.flags.writeable = False
+    return values
 
 
 def tidied(text: str) -> str:

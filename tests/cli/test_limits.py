@@ -32,6 +32,17 @@ REFUSED = {
     "large.ksp": ("4.1 GB", "larger cells"),
     "long.ksp": ("line 2", "fewer frames"),
     "false.npz": ("claims the shape", "has 64"),
+    "laughs.xml": ("entities",),
+    "outside.xml": ("entities",),
+    "deep.xml": ("nested over",),
+    "deep.json": ("nested too deeply",),
+    "sparse.json": ("different fields", "GB"),
+    "supply.dimacs": ("units of flow", "GB"),
+    "wide.tif": ("200000×200000", "limit"),
+    "large.tif": ("30000×30000", "GB"),
+    "long.tif": ("TIFF file that cannot be read",),
+    "long.parquet": ("Parquet", "values"),
+    "long.h5": ("bytes", "limit"),
     "far.csv --set cell_size=1": ("1,000,000,000,001 frames", "limit"),
     "far.csv --set max_gap=2000000000000 --set gap_cost=0": ("GB", "interpolate=false"),
     "crowd.npz --set max_distance=1e300": ("links", "GB", "windows"),
@@ -45,6 +56,37 @@ TRACKED = {
     "far.csv --set max_distance=1e300": 2,
     f"far.csv --set max_gap={10**30}": 2,
 }
+
+
+def save_false_claims(folder):
+    tifffile, h5py = pytest.importorskip("tifffile"), pytest.importorskip("h5py")
+    pa, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    laughs = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(12))
+    texts = {
+        "laughs.xml": f'<!DOCTYPE a [<!ENTITY e0 "ha">{laughs}]><annotations>&e12;</annotations>',
+        "outside.xml": '<!DOCTYPE a [<!ENTITY e SYSTEM "far.csv">]><annotations>&e;</annotations>',
+        "deep.xml": "<annotations>" + "<a>" * 10**6,
+        "deep.json": "[" * 10**6,
+        "sparse.json": json.dumps([{str(i): 1} for i in range(50_000)]),
+        "supply.dimacs": f"p min 3 1\nn 1 {10**12}\nn 3 {-(10**12)}\na 1 3 0 {10**12} 1\n",
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    for name, side in (("wide", 200_000), ("large", 30_000)):
+        tifffile.imwrite(
+            folder / f"{name}.tif", np.ones((8, 8), "u2"), compression="zlib", metadata=None
+        )
+        with tifffile.TiffFile(folder / f"{name}.tif", mode="r+") as tiff:
+            for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+                tiff.pages.first.tags[tag].overwrite(side)
+    claim = f"ImageJ=1.54\nimages={10**9}\nframes={10**9}\n"
+    tifffile.imwrite(folder / "long.tif", np.ones((8, 8), "u2"), description=claim, metadata=None)
+    rows = pa.table({f"c{i}": pa.nulls(10**6, pa.int8()) for i in range(10)})
+    with parquet.ParquetWriter(folder / "long.parquet", rows.schema) as writer:
+        for _ in range(12):
+            writer.write_table(rows)
+    with h5py.File(folder / "long.h5", "w") as file:
+        file.create_dataset("tracks", (10, 2, 10, 10**9), "f8", chunks=(1, 2, 10, 100))
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +107,7 @@ def outcomes(tmp_path_factory):
     np.lib.format.write_array_header_1_0(header, claim)
     with zipfile.ZipFile(folder / "false.npz", "w") as archive:
         archive.writestr("map.npy", header.getvalue() + bytes(64))
+    save_false_claims(folder)
     lines = [*REFUSED, *TRACKED]
     result = subprocess.run(
         [sys.executable, "-c", CAPPED, *lines],

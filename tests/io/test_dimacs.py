@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
+from scipy.optimize import linprog
 
+import flowtrack as ft
 from flowtrack.errors import InputError
 from flowtrack.io import read
+from flowtrack_formulations import Berclaz, MinCostFlow
 
 ARCS = ["2 3 -7.5", "4 5 -3", "6 7 -4", "1 2 10", "1 4 11", "7 8 12", "3 4 1", "5 6 2", "3 6 3"]
 BOUNDED = ["{} {} 0 1 {}".format(*arc.split()) for arc in ARCS]
@@ -51,14 +55,64 @@ def test_graphs_without_edges_or_nodes(load):
         ([ARCS[1:]], "lacks the arc of the detection from 2 to 3"),
         ([ARCS, "", "8 10"], "10 arcs are due, not 9"),
         ([ARCS, "", f"{10**12} 9"], "nodes are not a source"),
-        ([["2 3 1 1 0", *BOUNDED[1:]]], "lower bound"),
-        ([["2 3 0 2 0", *BOUNDED[1:]]], "capacity 1"),
-        ([BOUNDED, "n 1 1\nn 8 -1\n"], "forces a number of tracks"),
+        ([["2 3 0.5 1 0", *BOUNDED[1:]]], "line 3: .* bounds that are whole"),
+        ([BOUNDED, "n 1 2\nn 8 -1\n"], "add up to 0, not to 1"),
+        ([BOUNDED, "n 1 1\nn 9 -1\n"], "line 4: nodes must be numbered"),
+        ([["1 1 0 1 0"], "", "1 1"], "is a loop"),
     ],
 )
 def test_what_a_graph_cannot_hold_is_refused(load, arguments, problem):
     with pytest.raises(InputError, match=problem):
         load(*arguments)
+
+
+def optimum(size, arcs, supplies):
+    """Of the file's own linear program; None if it has no solution."""
+    tail, head, low, capacity, cost = np.array(arcs).T
+    balance = (np.arange(1, size + 1)[:, None] == tail) * 1.0 - (
+        np.arange(1, size + 1)[:, None] == head
+    )
+    bounds = np.column_stack([low, capacity])
+    return linprog(cost, A_eq=balance, b_eq=supplies, bounds=bounds).fun
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_any_network_has_the_optimum_of_its_linear_program(load, seed):
+    rng = np.random.default_rng(seed)
+    size, supplies = 8, np.zeros(8, int)
+    if seed % 3:  # with cycles or without, and with parallel arcs
+        ends = [rng.choice(size, 2, replace=False) + 1 for _ in range(30)]
+        ends = [sorted(pair) if seed % 3 == 1 else pair for pair in ends]
+        supplies[[0, 1, 5, 7]] = 3, 1, -2, -2
+    else:
+        ends = [[*map(int, arc.split()[:2])] for arc in [*ARCS, "1 8", "5 8", "1 6"]]
+        supplies[[0, 7]] = np.array([1, -1]) * rng.integers(0, 4)
+    arcs = [
+        (*pair, int(rng.random() < 0.1), rng.integers(1, 4), rng.integers(-3, 9)) for pair in ends
+    ]
+    arcs = [(*arc[:4], 0) if arc[:2] == (1, 8) else arc for arc in arcs]
+    lines = "".join(f"n {node} {supply}\n" for node, supply in enumerate(supplies, 1))
+    found = MinCostFlow().solve(load([" ".join(map(str, arc)) for arc in arcs], lines), "highs")
+    if (expected := optimum(size, arcs, supplies)) is None:
+        assert found.status == "infeasible"
+    else:
+        assert found.objective == pytest.approx(expected)
+        assert len(found.tracks) > 0 or not expected
+
+
+@pytest.mark.parametrize(
+    "term",
+    [ft.TrackCount(exactly=4), ft.TrackCount(most=1), ft.TrackCount(most=0), ft.Pin(nodes=[13])],
+    ids=repr,
+)
+@pytest.mark.parametrize("most", [1, 2])
+def test_what_export_writes_is_read_back(tmp_path, term, most):
+    field = ft.OccupancyMap(np.random.default_rng(0).random((4, 3, 3)))
+    formulation = Berclaz().without("capacity") + ft.Capacity(most=most).named("room") + term
+    ft.export(formulation.build(field), tmp_path / "a.dimacs")
+    expected, found = formulation.solve(field), MinCostFlow().solve(tmp_path / "a.dimacs")
+    assert found.objective == pytest.approx(expected.objective)
+    assert len(found.tracks) == len(expected.tracks)
 
 
 def test_a_real_graph(real_data):

@@ -102,7 +102,7 @@ def test_a_bad_configuration_is_refused(ksp, changes, problem):
     st.lists(st.floats(0, 1), min_size=1, max_size=20),
     st.sampled_from(["{!r}", "{:g}", "{:.6f}", "{:.18e}", "{:.12E}"]),
 )
-def test_the_compiled_reader_rounds_as_python_does(values, form):
+def test_the_quick_reader_rounds_as_python_does(values, form):
     words = [form.format(abs(value)) for value in values]
     text = "".join(f"{cell} {word}\n" for cell, word in enumerate(words)).encode()
     out = np.empty(len(words))

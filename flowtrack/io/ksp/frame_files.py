@@ -8,6 +8,7 @@ from flowtrack.arrays import Floats
 from flowtrack.errors import InputError
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.text import as_utf8, read_bytes
+from flowtrack.io.ksp.scan import scan_frame
 from flowtrack.io.tables.parsing import read_table
 
 _BYTES_PER_CELL = 256
@@ -17,11 +18,9 @@ _BYTES_OF_COMMENTS = 2**16
 def read_frames(paths: Iterable[str], out: Floats, source: str, encoding: str | None) -> None:
     """Fill one row of `out` from each file.
 
-    A kernel reads plain files. Any other goes to the table reader, which knows the other
+    NumPy reads plain files. Any other goes to the table reader, which knows the other
     forms and names the line at fault.
     """
-    from flowtrack.io.ksp.scan import scan_frame
-
     n_cells = out.shape[1]
     for path, row in zip(paths, out, strict=True):
         try:
@@ -29,7 +28,7 @@ def read_frames(paths: Iterable[str], out: Floats, source: str, encoding: str | 
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
         text = as_utf8(data, path, encoding)
-        if not scan_frame(np.frombuffer(text, dtype=np.uint8), row):
+        if not scan_frame(text, row):
             row[:] = _from_table(text, path, n_cells)
 
 

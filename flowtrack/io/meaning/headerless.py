@@ -124,7 +124,8 @@ def choose_layout(table: Table, options: ReadOptions, *, per_frame: bool = False
     taken, *others = (layout for layout, _ in fitting)
     if others or (not taken.name and not per_frame):
         rivals = " or ".join(f"--read {layout.option(width)}" for layout in others[:3])
-        _log.warning(
+        _log.log(
+            logging.INFO if taken is MOT else logging.WARNING,
             "%s has no header; taking its columns for %s. If they are not, %s",
             *(table.source, ",".join(taken.names(width)[:10])),
             f"its numbers also allow {rivals}" if others else "name them with --read header=...",

@@ -1,5 +1,6 @@
 """Animals and people given by their body parts. The place is the mean of the visible ones."""
 
+import logging
 import re
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ import numpy as np
 from flowtrack.arrays import Array, Floats
 from flowtrack.data.columns import Roles
 from flowtrack.data.table import Table
+
+_log = logging.getLogger("flowtrack")
 
 
 def centres(parts: Floats, likelihood: Floats | None, least: float | None) -> dict[str, Array]:
@@ -27,14 +30,24 @@ def sure_by_default(score: Floats) -> dict[str, Array]:
     return {"score": np.where(np.isnan(score), np.nanmax(score), score)}
 
 
+def is_sleap(table: Table) -> bool:
+    """Its body parts may have any name, also one that usually means a place, such as `center`."""
+    return any(name.endswith(".score") for name in table.columns) and bool(_stems(table))
+
+
+def _stems(table: Table) -> list[str]:
+    names = table.columns
+    return [n[:-1] for n in names if re.search(r".[._]x$", n) and f"{n[:-1]}y" in names]
+
+
 def with_poses(table: Table, least: float | None) -> Table:
     """A table with columns such as `nose.x` and `nose.y`, as SLEAP writes it, with places."""
-    roles, names = Roles(table), table.columns
-    stems = [
-        name[:-1] for name in names if re.search(r".[._]x$", name) and f"{name[:-1]}y" in names
-    ]
-    if not stems or roles.has_place() or roles.has("box"):
+    roles, names, stems = Roles(table), table.columns, _stems(table)
+    placed = roles.has_place() or roles.has("box")
+    if not stems or any(map(roles.chosen, ("x", "cx", "left"))) or (placed and not is_sleap(table)):
         return table
+    parts = ", ".join(stem[:-1] for stem in stems[:20])
+    _log.info("%s: the place is the mean of the visible parts of %s", table.source, parts)
     axes = "xyz" if all(f"{stem}z" in names for stem in stems) else "xy"
 
     def of_parts(suffix: str) -> Floats:

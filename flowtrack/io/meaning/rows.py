@@ -17,7 +17,7 @@ from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.meaning.boxes import with_boxes_unpacked
 from flowtrack.io.meaning.dialects import with_class, with_dialect
 from flowtrack.io.meaning.headerless import choose_layout, with_layout
-from flowtrack.io.meaning.poses import with_poses
+from flowtrack.io.meaning.poses import is_sleap, with_poses
 from flowtrack.io.meaning.timing import with_frames
 from flowtrack.io.tables.mot import note_ground_truth, parse_mot
 
@@ -37,8 +37,8 @@ def understood(table: Table, options: ReadOptions, needed: tuple[str, ...] = ("s
         table = with_layout(table, choose_layout(table, options))
         if not table.named:
             return _without_empty(table, list(table.columns)[:7], options)
-    table = with_dialect(table.with_roles(Roles(table, options.columns).settled))
-    table = with_poses(table, options.min_likelihood)
+    table = table.with_roles(Roles(table, options.columns).settled)
+    table = with_poses(table if is_sleap(table) else with_dialect(table), options.min_likelihood)
     roles = Roles(table)
     used = [r for r in (*_NEEDED, *needed) if r != "time" or not roles.has("frame")]
     if roles.has("left") and not roles.chosen("x"):  # x and y are then only attributes

@@ -26,9 +26,9 @@ _WRAPPED_HEADER = re.compile(
     rb'(?![\d#])(?:[^"\n]*+(?<![^,;\t\n])'
     rb'"(?:[^"\n]|"")*+(?:\n(?!\d)(?:[^"\n]|"")*+){0,3}")++[^"\n]*+\n'
 )
-# What else makes a row one of data: a number that is not finite, or a box in one cell.
+# What makes a row one of data: a plain number, one that is not finite, or a box in one cell.
 _NUMBER_LIKE = re.compile(
-    r"nan|-?inf|[\[(] *-?[\d.]+(?:[ ,;]+-?[\d.]+){3} *[\])]",
+    r"-?\d+(?:\.\d*)?|nan|-?inf|[\[(] *-?[\d.]+(?:[ ,;]+-?[\d.]+){3} *[\])]",
     re.IGNORECASE,
 )
 _COMMENTED = re.compile(rf"\s*{COMMENT}+")
@@ -116,7 +116,7 @@ def _sample(text: bytes, source: str) -> dict[int, str]:
 
 def count_numbers(fields: list[str]) -> int:
     return sum(
-        parse_number(field, certain=True) is not None or bool(_NUMBER_LIKE.fullmatch(field))
+        bool(_NUMBER_LIKE.fullmatch(field)) or parse_number(field, certain=True) is not None
         for field in fields
     )
 
@@ -124,7 +124,7 @@ def count_numbers(fields: list[str]) -> int:
 def _fit(lines: Iterable[str], delimiter: str) -> tuple[int, int, int]:
     """How well a delimiter splits lines: into some numbers, into numbers alone, or into names."""
     rows = [split(line, delimiter)[:20] for line in lines]
-    counts = [(count_numbers(fields), len(fields)) for fields in rows]
+    counts = [(count_numbers(fields), len(fields)) for fields in rows if len(fields) > 1]
     return (
         sum(numbers >= 2 for numbers, _ in counts),
         sum(2 <= numbers == size for numbers, size in counts),
@@ -205,6 +205,8 @@ def _has_row_labels(
 
 def _decimal_mark(fields: list[str]) -> str:
     """The comma, if most fractions have one and some cannot be read any other way."""
+    if not any("," in field for field in fields):
+        return "."
     numbers = [field for field in fields if parse_number(field, certain=True) is not None]
     commas = [number for number in numbers if number.rfind(",") > number.rfind(".")]
     points = [number for number in numbers if number.rfind(".") > number.rfind(",")]

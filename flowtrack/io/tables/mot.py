@@ -11,7 +11,7 @@ from flowtrack.arrays import Array, Floats, Ints, uniform
 from flowtrack.data import Detections, Tracks
 from flowtrack.data.columns import Observations, world_position
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
-from flowtrack.data.table import Table, parse_number
+from flowtrack.data.table import Table, given_up, parse_number
 from flowtrack.errors import InputError
 from flowtrack.io.files.text import as_utf8, content_lines, read_bytes
 from flowtrack.io.tables.delimited import delimited_rows
@@ -39,7 +39,7 @@ def parse_mot(table: Table) -> tuple[Ints, Observations]:
         ids = table.integers("2")
     except InputError as error:
         raise InputError(f"{error}; if it is no MOTChallenge id, {_NAME_THEM}") from error
-    boxes = np.stack([table.numbers(name) for name in "3456"]).T
+    boxes = given_up(np.stack([table.numbers(name) for name in "3456"])).T
     score = table.numbers("7") if width > 6 else None
     if score is not None and _absent(score):
         score = None

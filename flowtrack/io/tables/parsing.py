@@ -5,7 +5,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,10 +21,10 @@ from flowtrack.data.table import Table, distinct
 from flowtrack.errors import InputError
 from flowtrack.io.files.file import File
 from flowtrack.io.files.options import ReadOptions
+from flowtrack.io.files.text import read_head
 from flowtrack.io.tables.layout import COMMENT, Layout, count_numbers, find_layout, records, split
 
 _PIECE = 2**22
-_SAMPLE = 2**14
 _MOST_THREADS = 8
 _QUOTED_OR_COMMENT = re.compile(
     rf'"[^"]*"|\n(?P<line>[ \t]*{COMMENT}.*)| (?<=\d )(?P<remark> *# .*)'.encode()
@@ -33,14 +33,40 @@ _INDEX_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?")
 
 
 def read_file_table(file: File, *, verbatim: bool = False) -> Table:
-    """The table of a text file. If nothing had to be decoded, pandas may read it from the disk."""
-    text, path = file.text, file.path
-    size = path.stat().st_size if path.is_file() else -1
-    plain = size == len(file.data) > _PIECE and file.options.encoding is None
-    plain = plain and (text is file.data or (file.data.isascii() and b"\0" not in file.data))
-    return read_table(
-        text, file.name, file.options, verbatim=verbatim, path=path if plain else None
-    )
+    """The table of a text file. A long, plain one goes from the disk straight to pandas."""
+    long = file.path.is_file() and file.path.stat().st_size > _PIECE
+    if long and not verbatim and not file.options.encoding and (found := _from_disk(file)):
+        layout, columns = found
+        return _table(_Body(lambda: file.text, file.name, layout, "line"), columns, file.options)
+    return read_table(file.text, file.name, file.options, verbatim=verbatim)
+
+
+def _from_disk(file: File) -> tuple[Layout, list[Array]] | None:
+    """That way pandas uses several cores. None unless it is sure to give what the text would."""
+    import pandas as pd
+
+    head = read_head(file.path).replace(b"\r\n", b"\n").rpartition(b"\n")[0]
+    lines = head.split(b"\n")
+    if len(lines) < 200 or not head.isascii() or re.search(rb'[\0\r"]', head):
+        return None
+    layout = find_layout(head, file.name, file.options)
+    if layout is None or _has_marks(body := b"\n".join(lines[layout.start :])):
+        return None
+    numeric = not re.search(rb"[^\d\s.,;|eE+-]|[,;|\t][,;|\t\n]", body)
+    if not numeric and not (file.data.isascii() and _has_plain_cells(file.data)):
+        return None
+    more = {"skiprows": layout.start, "na_filter": not numeric, "compression": None}
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning):
+            columns = _read_csv(body, layout, file.path.absolute(), **more)
+    except (ValueError, OverflowError, OSError, pd.errors.DtypeWarning):
+        return None
+    # Whatever else a file of numbers holds, such as a comment, turns a column into text.
+    return None if numeric and any(v.dtype.kind not in "if" for v in columns) else (layout, columns)
+
+
+def _has_plain_cells(data: bytes) -> bool:
+    return not _has_marks(data) and not any(mark in data for mark in (b'"', b"\0", b"\x1a"))
 
 
 def read_table(
@@ -51,7 +77,6 @@ def read_table(
     unit: str = "line",
     layout: Layout | None = None,
     verbatim: bool = False,
-    path: Path | None = None,
 ) -> Table:
     """The columns of a table in UTF-8. Messages count the source in `unit`s.
 
@@ -60,27 +85,31 @@ def read_table(
     layout = layout or find_layout(text, source, options)
     if layout is None:
         return Table({}, source, named=False)
-    body = _Body(text, source, layout, unit)
-    columns = body.parse(dtype=object) if verbatim else body.from_disk(path) or body.parse()
-    empty = [_empty(values) for values in columns]
-    if columns and empty[0].any():
-        filled = ~np.all(empty, axis=0)
-        columns, empty = [values[filled] for values in columns], [gaps[filled] for gaps in empty]
+    body = _Body(lambda: text, source, layout, unit)
+    return _table(body, body.parse(dtype=object) if verbatim else body.parse(), options, verbatim)
+
+
+def _table(body: "_Body", columns: list[Array], options: ReadOptions, index: bool = False) -> Table:
+    """The columns under their names, without empty rows and margins."""
+    layout, source = body.layout, body.source
+    if columns and _empty(columns[0]).any():
+        filled = ~np.all([_empty(values) for values in columns], axis=0)
+        columns = [values[filled] for values in columns]
     names = layout.names
-    while len(columns) > len(names or ()) and empty[len(columns) - 1].all():
+    while len(columns) > len(names or ()) and _empty(columns[-1]).all():
         columns.pop()
     if names is None:
-        if columns and empty[0].all():  # a margin, left of the table
-            columns = [v for v, gaps in zip(columns, empty, strict=False) if not gaps.all()]
+        if columns and _empty(columns[0]).all():  # a margin, left of the table
+            columns = [values for values in columns if not _empty(values).all()]
         names = [str(number + 1) for number in range(len(columns))]
     elif not columns or not len(columns[0]):
         columns = [np.empty(0) for _ in names]
-    elif len(columns) != len(names) or empty[len(names) - 1].any():
+    elif len(columns) != len(names) or _empty(columns[-1]).any():
         body.require_width(len(names))
     kept = [
         (name, values)
         for name, values in zip(names, columns, strict=True)
-        if not _INDEX_NAME.fullmatch(name) or (verbatim and not _empty(values).all())
+        if not _INDEX_NAME.fullmatch(name) or (index and not _empty(values).all())
     ]
     return Table(
         dict(zip(distinct(name for name, _ in kept), (v for _, v in kept), strict=True)),
@@ -96,10 +125,14 @@ def read_table(
 class _Body:
     """The rows of a table. pandas parses them; they are walked only to find a line at fault."""
 
-    whole: bytes
+    load: Callable[[], bytes]
     source: str
     layout: Layout
     unit: str
+
+    @cached_property
+    def whole(self) -> bytes:
+        return self.load()
 
     @cached_property
     def offset(self) -> int:
@@ -108,25 +141,6 @@ class _Body:
     @cached_property
     def text(self) -> bytes:
         return _without_comments(self.whole[self.offset :], self.layout)
-
-    def from_disk(self, path: Path | None) -> list[Array] | None:
-        """The quickest way, which pandas takes on several cores. None unless all is plain."""
-        import pandas as pd
-
-        head, body = self.whole[: self.offset], self.whole[self.offset : self.offset + _SAMPLE]
-        if path is None or b'"' in head or _without_comments(body, self.layout) != body:
-            return None
-        numeric = not re.search(rb"[^\d\s.,;|eE+-]|[,;|\t][,;|\t\n]", body)
-        if not numeric and (b'"' in self.whole or _has_marks(self.whole)):
-            return None
-        more = {"skiprows": self.layout.start, "na_filter": not numeric}
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning):
-                columns = _read_csv(body, self.layout, path.absolute(), compression=None, **more)
-        except (ValueError, OverflowError, OSError, pd.errors.DtypeWarning):
-            return None
-        # Whatever else a file of numbers holds, such as a comment, turns a column into text.
-        return None if numeric and any(v.dtype.kind not in "if" for v in columns) else columns
 
     def parse(self, **more: Any) -> list[Array]:
         import pandas as pd
@@ -228,7 +242,15 @@ def _read_csv(text: bytes, layout: Layout, path: Path | None = None, **more: Any
         low_memory=path is not None,  # which pandas needs to use several cores
         **more,
     )
-    return [np.asarray(frame[name]) for name in frame]
+    return [_as_array(frame[name]) for name in frame]
+
+
+def _as_array(column: Any) -> Array:
+    """Text that pandas keeps in Arrow becomes one object for each value, not for each row."""
+    if getattr(column.dtype, "storage", None) != "pyarrow":
+        return np.asarray(column)
+    codes, texts = column.factorize(use_na_sentinel=False)
+    return np.asarray(np.asarray(texts)[codes])
 
 
 def _has_marks(text: bytes) -> bool:

@@ -1,0 +1,185 @@
+"""The tables of particular tools, and tables without a header."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import flowtrack as ft
+
+FRAME = np.repeat([1, 2, 3, 4], 2)
+X, Y = np.tile([110.5, 320.25], 4) + FRAME, np.tile([205.0, 90.5], 4)
+BOXES = np.column_stack([X - 10, Y - 20, np.full(8, 20), np.full(8, 40)])
+
+
+def rows(form, head=""):
+    """In `form`: f the frame, k the object, x and y its centre, and l, t, r, b its sides."""
+    values = zip(FRAME, np.tile([1, 2], 4), X, Y, X - 10, Y - 20, X + 10, Y + 20, strict=True)
+    lines = [form.format(**dict(zip("fkxyltrb", row, strict=True))) for row in values]
+    return "\n".join([head, *lines]).lstrip("\n") + "\n"
+
+
+POINTS = {
+    "ImageJ": (" ,Area,X,Y,BX,BY,Width,Height,Slice", "{k},9,{x},{y},1,2,3,4,{f}"),
+    "ImageJ, centre of mass": (
+        " \tLabel\tXM\tYM\tSlice\tFrame",
+        "{k}\ta.tif:{f}\t{x}\t{y}\t1\t{f}",
+    ),
+    "CellProfiler": (
+        "ImageNumber,ObjectNumber,Metadata_Frame,AreaShape_Center_X,AreaShape_Center_Y",
+        "{f},{k},0,{x},{y}",
+    ),
+    "CellProfiler, with time and two header rows": (
+        "Image,Nuclei,Image,Nuclei,Nuclei,Nuclei\n"
+        "ImageNumber,ObjectNumber,Metadata_T,Location_Center_X,Location_Center_Y,Location_Center_Z",
+        "{f}{f},{k},{f},{x},{y},0",
+    ),
+    "CellProfiler's database": (
+        "ImageNumber,Cells_Location_Center_X,Cells_Location_Center_Y",
+        "{f},{x},{y}",
+    ),
+    "napari": ("index,axis-0,axis-1,axis-2,size", "{k},{f}.0,{y},{x},3"),
+    "SLEAP": (
+        "track,frame_idx,instance.score,a.x,a.y,a.score,b.x,b.y,b.score,c.x,c.y,c.score",
+        "track_{k},{f},,{l},{t},,,,,{r},{b},",
+    ),
+    "no header": ("", "{f} {x} {y}"),
+    "no header, frame last": ("", "{x},{y},{f}"),
+    "no header, ids": ("", "{f}.0\t{k}.0\t{x}\t{y}"),
+    "no header, scores": ("", "{f},{x},{y},0.{k}"),
+}
+
+
+@pytest.mark.parametrize("tool", POINTS)
+def test_tables_of_points(read_saved, tool):
+    found = read_saved(rows(*POINTS[tool][::-1]))
+    assert (found.frame.tolist(), found.boxes) == (FRAME.tolist(), None)
+    assert found.points.tolist() == np.column_stack([X, Y]).tolist()
+
+
+KITTI = "{f} {k} Car 0 0 -1.5 {l} {t} {r} {b} 1.5 1.6 3.2 0.8 1.7 20.4 -1.7"
+OF_BOXES = {
+    "ImageJ": (" ,BX,BY,Width,Height,Slice", "{k},{l},{t},20,40,{f}"),
+    "scikit-image": ("frame,bbox-0,bbox-1,bbox-2,bbox-3", "{f},{t},{l},{b},{r}"),
+    "a list": ("frame,bbox", '{f},"[{l}, {t}, 20, 40]"'),
+    "a list of corners": ("frame;conf;box", "{f};0.9;({l}, {t}, {r}, {b})"),
+    "an array": ("frame,conf,xyxy", "{f},0.9,[{l}  {t} {r} {b}]"),
+    "scalars of NumPy": ("frame,conf,bbox", '{f},1,"[np.float32({l}), np.float32({t}), 2e1, 40.]"'),
+    "a dict": ("frame,conf,box", "{f},1,\"{{'x1': {l}, 'y1': {t}, 'x2': {r}, 'y2': {b}}}\""),
+    "corners": ("", "{f},-1,{l},{t},{r},{b},0.9,-1,-1,-1"),
+    "corners without ids": ("", "{f},{l},{t},{r},{b},0.9,{k}"),
+    "sizes without ids": ("", "{f},{l},{t},20,40,0.9"),
+    "VisDrone": ("", "{f},{k},{l},{t},20,40,1,{k},0,0"),
+    "KITTI": ("", KITTI),
+    "KITTI with scores": ("", KITTI + " 0.9"),
+}
+
+
+@pytest.mark.parametrize("tool", OF_BOXES)
+def test_tables_of_boxes(read_saved, tool):
+    found = read_saved(rows(*OF_BOXES[tool][::-1]))
+    assert (found.frame.tolist(), found.boxes.tolist()) == (FRAME.tolist(), BOXES.tolist())
+
+
+def test_a_choice_between_layouts_is_told_and_can_be_undone(read_saved, caplog):
+    read_saved(rows("{f},-1,{l},{t},20,40,0.9,-1,-1,-1"))
+    assert not caplog.text
+    read_saved(corners := rows(OF_BOXES["corners"][1]))
+    assert "for frame,id,x1,y1,x2,y2" in caplog.text
+    assert "--read layout=mot" in caplog.text
+    assert read_saved(corners, layout="mot").boxes[:, 2].tolist() == (X + 10).tolist()
+    cell = rows(*OF_BOXES["a list"][::-1])
+    assert read_saved(cell, box="cxcywh").points[:, 0].tolist() == (X - 10).tolist()
+
+
+def test_what_is_no_object_is_skipped_and_keeps_its_row(read_saved, caplog):
+    found = read_saved("1 -1 DontCare -1 -1 -10 1 2 3 4 -1 -1 -1 -1 -1 -1 -1\n" + rows(KITTI))
+    assert found.attributes["source_row"].tolist() == list(range(1, 9))
+    assert (found.frame_rate, set(found.attributes["class"])) == (10, {"Car"})
+    assert "skipped 1 row of the type DontCare, the first at line 1" in caplog.text
+    found = read_saved(rows(OF_BOXES["VisDrone"][1]) + "4,0,1,2,3,4,0,0,0,0")
+    assert found.attributes["class"].tolist() == [1, 2] * 4
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "is_class"),
+    [
+        ("label", "traffic light", True),
+        ("Type", "car", True),
+        ("label", "{k}", False),
+        ("name", "ID{k}", False),
+    ],
+)
+def test_a_label_is_a_class_only_if_it_names_kinds(read_saved, name, value, is_class):
+    text = rows("{f},{x},{y}," + value, f"frame,x,y,{name}")
+    assert ("class" in read_saved(text).attributes) == is_class
+    assert "class" not in read_saved(text, columns="class:").attributes
+
+
+def test_rows_with_empty_cells(read_saved, caplog):
+    text = "frame,x,y,note\n1,1,2,\n2,,2,a\n,1,2,b\n3,NaN,2,c\n4,1,2,d\n"
+    with pytest.raises(ft.InputError, match="skip_empty=true"):
+        read_saved(text)
+    assert read_saved(text, skip_empty=True).attributes["source_row"].tolist() == [0, 4]
+    assert "skipped 3 rows with empty cells, the first at line 3" in caplog.text
+    with pytest.raises(ft.InputError, match="line 7: column 'x' is 'oops'"):
+        read_saved(text + "5,oops,2,e\n", skip_empty=True)
+    assert len(read_saved("1,-1,1,2,3,4,1\n2,-1,,2,3,4,1\n", skip_empty="true")) == 1
+
+
+DLC = """scorer,n,n,n,n,n,n,n,n,n,n,n,n
+individuals,a,a,a,a,a,a,b,b,b,single,single,single
+bodyparts,nose,nose,nose,tail,tail,tail,nose,nose,nose,wall,wall,wall
+coords,x,y,likelihood,x,y,likelihood,x,y,likelihood,x,y,likelihood
+0,,,,,,,,,,,,
+1,10,20,0.9,20,40,0.9,70.5,80,1,5,5,1
+2,11,21,0.9,900,900,0.01,,,,5,5,1
+"""
+
+
+def test_deeplabcut_places_an_animal_by_its_visible_parts(read_saved, save):
+    frame = pd.read_csv(io.StringIO(DLC), header=[0, 1, 2, 3], index_col=0)
+    european = DLC.replace(",", ";").replace(".", ",").replace("\n", "\r\n")
+    for found in (read_saved(DLC), read_saved(european), ft.read(frame)):
+        assert found.frame.tolist() == [1, 1, 2]
+        assert found.points.tolist() == [[15, 30], [70.5, 80], [11, 21]]
+    assert read_saved(DLC, min_likelihood=0).points[2].tolist() == [455.5, 460.5]
+    assert ft.read_tracks(save("a.csv", DLC))["track_id"].tolist() == [1, 1, 2]
+    labelled = (
+        "scorer,,,me,me\nbodyparts,,,nose,nose\ncoords,,,x,y\nlabeled-data,v1,img07.png,3,4\n"
+    )
+    assert read_saved(labelled).frame.tolist() == [7]
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ("index,axis-0,axis-1\n0,1.5,2", "napari's points.*axis for time"),
+        ("index,shape-type,vertex-index,axis-0,axis-1,axis-2\n0,polygon,0,1,2,3", "Shapes layer"),
+        (" ,Area,XM,YM\n1,2,3,4", "ImageJ's Results.*Stack position"),
+        ("ImageNumber,Count_Nuclei\n1,20", "CellProfiler"),
+        ("0 0.5 0.5 0.1 0.2\n0 0.3 0.5 0.1 0.2", "YOLO's labels of one frame"),
+        ("<annotation><object/></annotation>", "Pascal VOC"),
+        ("<?xml version='1.0'?><plist/>", "XML with the root <plist>"),
+        ("<TrackMate><Model>", "XML, but damaged"),
+        ('{"shapes": [{"label": "a"}]}', "LabelMe"),
+        ('[{"image_id": 1,\n "bbox": [1, 2', "line 2: this is JSON, but damaged"),
+        ('[{"image_id": 1, "segmentation": {}}]', "COCO's JSON, but has no bbox"),
+        (b"\x80\x04\x95", "pickle"),
+        (b"\x89PNG\r\n", "PNG"),
+        (b"\xd0\xcf\x11\xe0", "old Excel"),
+        ("p max 4 5\n", "DIMACS"),
+    ],
+)
+def test_a_known_kind_that_cannot_be_read_is_named(read_saved, content, kind):
+    with pytest.raises(ft.InputError, match=kind):
+        read_saved(content)
+
+
+def test_real_kitti_files_are_written_back(real_data, tmp_path):
+    path = real_data / "kitti/label_02/0010.txt"
+    ft.write(ft.read_tracks(path), tmp_path / "a.txt", format="kitti")
+    given, ours = (pd.read_csv(p, sep=" ", header=None) for p in (path, tmp_path / "a.txt"))
+    given = given[given[2] != "DontCare"].sort_values([0, 1], ignore_index=True)
+    pd.testing.assert_frame_equal(ours.iloc[:, :17], given)
