@@ -17,12 +17,15 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from numpy.typing import ArrayLike
 
+from flowtrack.analysis.conflict import Conflict
+from flowtrack.clock import Deadline
 from flowtrack.data import Tracks
 from flowtrack.errors import (
     FlowtrackError,
     InputError,
     Interrupted,
     ModelError,
+    SolverError,
     UnsupportedModelError,
 )
 from flowtrack.executors import ExecutorLike
@@ -32,6 +35,7 @@ from flowtrack.model.assembly import Assembly, widened
 from flowtrack.model.builder import Builder
 from flowtrack.model.carrying import carried_over
 from flowtrack.model.findings import Finding, common_findings
+from flowtrack.model.marks_alone import marks_alone
 from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
 from flowtrack.model.recordings import Recordings, solve_apart
@@ -367,6 +371,20 @@ class Model(Assembly):
     def _network_form(self) -> Model | None:
         prepared = self.prepared and self.prepared.formulation.network_form(self.prepared)
         return None if prepared is None else prepared.build()
+
+    def conflict(
+        self, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
+    ) -> Conflict | None:
+        """A small set of rows that cannot all hold, or None if the model has a solution.
+
+        At the time limit, the smallest set so far is returned. SolverError is raised if by then it
+        is not known whether there is a solution. `Edits` are first held against each other alone.
+        """
+        deadline, marked = Deadline(time_limit), marks_alone(self)
+        with suppress(SolverError):
+            if marked and (found := marked.conflict(solver, time_limit=deadline.limit(0.5))):
+                return found
+        return super().conflict(solver, time_limit=deadline.limit() if marked else time_limit)
 
     def verify(self, x: SparseVector | ArrayLike) -> Solution:
         """A vector from elsewhere as a feasible Solution. Raises InputError if it is not one."""

@@ -52,7 +52,7 @@ class Edits(Constraint):
             listed = tuple(dict.fromkeys(map(tuple, pairs.reshape(-1, 2).tolist())))
             if twice := [one for one, other in listed if one == other and name in MARKS]:
                 raise InputError(f"Edits: {name} pairs the row {twice[0]} with itself")
-            object.__setattr__(self, name, listed)
+            object.__setattr__(self, name, listed if name in MARKS else tuple(sorted(listed)))
 
     @classmethod
     def read(cls, path: PathLike) -> Self:

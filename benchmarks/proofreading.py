@@ -1,0 +1,225 @@
+"""Margins, edits and proofreading, on real sequences.
+
+Usage: FLOWTRACK_DATA=folder python benchmarks/proofreading.py [PART ...]
+
+The parts are margins, ranking, edit and proofreading; without any, all are run. The last draws
+docs/images/proofreading.png. Times are CPU times.
+"""
+
+import argparse
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+import flowtrack as ft
+from flowtrack.fitting.labels import label
+from flowtrack_formulations import MinCostFlow, Tracklets
+
+DATA = Path(os.environ.get("FLOWTRACK_DATA", "."))
+MOT17_04 = DATA / "mot17/MOT17-04/det/det_yolox.txt"
+POINT_CASES = (
+    ("corridor", 1),
+    ("corridor", 10),
+    ("students", 1),
+    ("students", 3),
+    ("soccer", 1),
+    ("soccer", 50),
+)
+MOST_ROWS = 5000
+
+
+def trajectories(name: str) -> pd.DataFrame:
+    if name != "soccer":
+        return pd.read_csv(DATA / f"points/{name}.csv")
+    lines = (DATA / "soccer/tracking.txt").read_text().splitlines()
+    places = np.array(
+        [[p.split(",") for p in line.split(":")[1].split(";")] for line in lines], float
+    )
+    frame, player = np.indices(places.shape[:2]).reshape(2, -1)
+    x, y = (places.reshape(-1, 2) * (105, 68)).T
+    return pd.DataFrame({"frame": frame, "id": player, "x": x, "y": y}).dropna()
+
+
+def noisy(name: str, stride: int) -> tuple[ft.Detections, np.ndarray]:
+    """Every `stride`-th frame with a tenth missed and a tenth of clutter; and each row's object."""
+    true, random = trajectories(name), np.random.default_rng(0)
+    true = true[true["frame"] % stride == 0].sort_values("frame", kind="stable")
+    if len(true) > MOST_ROWS:
+        true = true[true["frame"] < true["frame"].iloc[MOST_ROWS]]
+    frame, points = true["frame"].to_numpy() // stride, true[["x", "y"]].to_numpy()
+    n_false = len(frame) // 10
+    false_frame = random.choice(frame, n_false)
+    false_points = np.column_stack([random.uniform(v.min(), v.max(), n_false) for v in points.T])
+    seen = random.random(len(frame)) >= 0.1
+    data = ft.Detections(
+        np.append(frame[seen], false_frame), points=np.vstack([points[seen], false_points])
+    )
+    return data, np.append(true["id"][seen], np.full(n_false, -1))
+
+
+def mot15() -> Iterator[tuple[str, ft.Solution, np.ndarray]]:
+    """With the person that each node matches at an overlap of 0.5, or -1."""
+    for path in sorted(DATA.glob("mot15/*/det/det.txt")):
+        solution, truth = Tracklets().solve(path), ft.read_tracks(path.parents[1] / "gt/gt.txt")
+        labels = label(solution.model.graph, truth, iou=0.5, distance=None, partial=False)
+        yield path.parents[1].name, solution, np.where(labels.matched, labels.track, -1)
+
+
+def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    started = time.process_time()
+    work(*arguments)
+    return time.process_time() - started
+
+
+def header(*columns: str) -> None:
+    print()
+    row(*columns)
+    print("|---" * len(columns) + "|")
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def margins() -> None:
+    """Solving again is timed on 100 links, from nothing but the built model, and by `resolve`."""
+    header("`MinCostFlow` on", "Links", "All margins", "A solve for each", "`resolve` for each")
+    inputs = {
+        "`students`, noisy": noisy("students", 1)[0],
+        "PETS09-S2L1": DATA / "mot15/PETS09-S2L1/det/det.txt",
+        "MOT17-04": MOT17_04,
+    }
+    for name, data in inputs.items():
+        solution = MinCostFlow().solve(data)
+        table = solution.margins()
+        ours = min(seconds(solution.margins) for _ in range(3))
+        sample, cold, warm = table.sample(100, random_state=0), 0.0, 0.0
+        for edge, margin in zip(sample["edge"], sample["margin"], strict=True):
+            forbid = ft.Forbid(edges=[edge])
+            assert abs(solution.resolve(forbid).objective - solution.objective - margin) < 1e-6
+            cold += seconds((solution.model + forbid).solve, "ksp") * len(table) / len(sample)
+            warm += seconds(solution.resolve, forbid) * len(table) / len(sample)
+        others = (f"{total:.1f} s, {total / ours:,.0f}×" for total in (cold, warm))
+        row(name, f"{len(table):,}", f"{ours:.3f} s", *others)
+
+
+def ranking() -> None:
+    header("`Tracklets` on", "Links", "Wrong", "Of those in the least sure tenth")
+    totals: dict[str, np.ndarray] = {}
+
+    def count(solution: ft.Solution, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For links between two objects, and for those that also join anything false."""
+        table = solution.margins()
+        one, other = who[table["tail"]], who[table["head"]]
+        false = np.minimum(one, other) < 0
+        kinds = (one != other) & ~false, (one != other) | false
+        return tuple(np.array([len(w), w.sum(), w[: len(w) // 10].sum()]) for w in kinds)
+
+    def show(name: str, found: np.ndarray, total: str | None = None) -> None:
+        row(
+            name, f"{found[0]:,}", f"{found[1]:,}", f"{found[2] / found[1]:.0%}" if found[1] else ""
+        )
+        if total:
+            totals[total] = totals.get(total, 0) + found
+
+    for name, stride in POINT_CASES:
+        data, who = noisy(name, stride)
+        solution = Tracklets().solve(data)
+        found = count(solution, who[solution.model.graph.nodes["row"]])[1]
+        show(f"`{name}`, step {stride}", found, "all points")
+    for name, solution, who in mot15():
+        switches, every = count(solution, who)
+        show(name, switches, "all of `mot15`")
+        totals["the same, with false boxes"] = totals.get("the same, with false boxes", 0) + every
+    for name, found in totals.items():
+        show(name, found)
+
+
+def edit() -> None:
+    """The median over the 10 least sure links and 10 others."""
+    header("MOT17-04", "Build and solve", "`resolve(Forbid(...))`", "`resolve(Edits(...))`")
+    data = ft.read(MOT17_04)
+    for kind in (MinCostFlow, Tracklets):
+        for iou in (None, 0.7, 0.5):
+            formulation = kind() + ([] if iou is None else [ft.SpatialExclusion(max_iou=iou)])
+            solution = formulation.solve(data)
+            anew = min(seconds(lambda f=formulation: f.build(data).solve()) for _ in range(2))
+            table = solution.margins()
+            links = pd.concat([table[:10], table.sample(10, random_state=0)])
+            forbidden = [ft.Forbid(edges=[edge]) for edge in links["edge"]]
+            marked = [ft.Edits(wrong=[pair]) for pair in links[["row", "to_row"]].to_numpy()]
+            times = (
+                np.median([seconds(solution.resolve, term) for term in terms])
+                for terms in (forbidden, marked[:: 7 if kind is Tracklets else 1])
+            )
+            name = f"`{kind.__name__}`" + f", exclusion at IoU {iou}" * (iou is not None)
+            row(name, f"{anew:.3f} s", *(f"{1e3 * t:.1f} ms, {anew / t:.1f}×" for t in times))
+
+
+def idf1(solution: ft.Solution, who: np.ndarray) -> float:
+    """Over the detections, with each node's true object in `who`."""
+    true, found = who[solution.paths["node"]], solution.paths["track_id"]
+    shared = pd.crosstab(true[true >= 0], found[true >= 0]).to_numpy()
+    return 200 * shared[linear_sum_assignment(-shared)].sum() / (len(found) + (who >= 0).sum())
+
+
+def proofread(
+    first: ft.Solution, who: np.ndarray, shuffled: bool, rounds: int, batch: int
+) -> list[float]:
+    """Each round marks a batch of unseen links as right or wrong by the truth, and solves again."""
+    solution, scores, random = first, [idf1(first, who)], np.random.default_rng(0)
+    marks: dict[tuple[int, int], bool] = {}
+    for _ in range(rounds):
+        table = solution.margins()
+        table = table.sample(frac=1, random_state=random) if shuffled else table
+        unseen = [link for link in table.itertuples() if (link.row, link.to_row) not in marks]
+        for link in unseen[:batch]:
+            marks[link.row, link.to_row] = who[link.tail] == who[link.head] >= 0
+        right, wrong = ([pair for pair in marks if marks[pair] == good] for good in (True, False))
+        solution = first.resolve(ft.Edits(right=right, wrong=wrong))
+        scores.append(idf1(solution, who))
+    return scores
+
+
+def proofreading() -> None:
+    from matplotlib.figure import Figure
+
+    rounds, batch, cases = 8, 50, {}
+    for name, stride in (("students", 3), ("soccer", 50)):
+        data, who = noisy(name, stride)
+        solution = Tracklets().solve(data)
+        cases[f"{name}, noisy, step {stride}"] = solution, who[solution.model.graph.nodes["row"]]
+    cases |= {name: case for name, *case in mot15() if name == "PETS09-S2L1"}
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    header(
+        "IDF1", "Links", "At first", f"After {rounds * batch}, least sure first", "In random order"
+    )
+    for axes, (name, case) in zip(figure.subplots(1, len(cases)), cases.items(), strict=True):
+        ours, chance = (proofread(*case, shuffled, rounds, batch) for shuffled in (False, True))
+        n_links = len(case[0].paths["node"]) - len(case[0].paths)
+        row(name, f"{n_links:,}", *(f"{score:.1f}" for score in (ours[0], ours[-1], chance[-1])))
+        looked = batch * np.arange(rounds + 1)
+        axes.plot(looked, ours, "o-", label="least sure first")
+        axes.plot(looked, chance, "s--", color="grey", label="random order")
+        axes.set(title=name, xlabel=f"links looked at, of {n_links:,}", ylabel="IDF1")
+    figure.axes[0].legend()
+    figure.savefig(Path(__file__).parents[1] / "docs/images/proofreading.png", dpi=100)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (margins, ranking, edit, proofreading)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    chosen = parser.parse_args().parts or parts
+    if not MOT17_04.exists() or set(chosen) - set(parts):
+        parser.error(f"set FLOWTRACK_DATA, and choose among {', '.join(parts)}")
+    logging.disable(logging.WARNING)
+    for name in chosen:
+        parts[name]()
