@@ -92,6 +92,7 @@ def tracklet_graph(
     nodes = {name: values[start.blob] for name, values in blobs.columns.items() if values.ndim == 1}
     nodes |= {
         "last_frame": blobs.columns["frame"][end.blob],
+        "last_row": blobs.columns["row"][end.blob],
         "length": tracklets.length,
         "entry_cost": _gate_cost(tracklets, start, start.time, image, border),
         "exit_cost": _gate_cost(tracklets, end, len(blobs.frames) - 1 - end.time, image, border),
