@@ -35,6 +35,13 @@ _Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the tracks: .pn
 _Video = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the tracks on the input video or rig.")
 ]
+_Report = Annotated[
+    Path | None, Option("--report", metavar="FILE", help="A page to proofread the tracks: .html.")
+]
+_Footage = Annotated[
+    Path | None, Option(metavar="PATH", help="For --report: a video, or a folder of pictures.")
+]
+_Edits = Annotated[Path | None, Option(metavar="FILE", help="Keep the marks saved from --report.")]
 _Window = Annotated[int | None, Option(metavar="N", help="Solve in windows of N frames.")]
 _Overlap = Annotated[
     int | None, Option(metavar="M", help="The frames that windows share. Default: 10.")
@@ -80,6 +87,9 @@ def command(
     checkpoint: _Checkpoint = None,
     plot: _Plot = None,
     video: _Video = None,
+    page: _Report = None,
+    footage: _Footage = None,
+    edits: _Edits = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
@@ -92,6 +102,7 @@ def command(
     from flowtrack.cli.loading import Request
     from flowtrack.cli.outcome import report, require_solution
     from flowtrack.cli.output import Output
+    from flowtrack.cli.reviewing import Review
     from flowtrack.cli.windowing import (
         check_apart,
         check_stream,
@@ -113,7 +124,7 @@ def command(
     needs_windows = stream or shares or checkpoint is not None
     windows = windows_for(window, overlap, lookahead, pin=pin, needed=needs_windows)
     of_the_whole = {"format": form, "keep-columns": keep_columns or None, "by": by}
-    of_one = {"plot": plot, "video": video}
+    of_one = {"plot": plot, "video": video, "report": page, "edits": edits}
     check_stream(
         stream, margin, output, **of_one, **of_the_whole, workers=workers, scheduler=scheduler
     )
@@ -122,6 +133,8 @@ def command(
         source, [*(reading or ()), *([f"by={by}"] if by else ())], name, settings, config, terms
     )
     target = Output(output, form, keep_columns, request)
+    review = Review(source, page, footage, edits)
+    marks = review.terms(target.file, plot, video)
     if plot is not None:
         check_figure_format(plot)
     if video is not None:
@@ -129,7 +142,15 @@ def command(
     if windows and (
         stream
         or streams_alike(
-            source, output, plot, workers, scheduler, time_limit, *of_the_whole.values()
+            source,
+            output,
+            plot,
+            workers,
+            scheduler,
+            time_limit,
+            page,
+            edits,
+            *of_the_whole.values(),
         )
     ):
         frames, formulation = request.load_parts(output)
@@ -139,6 +160,7 @@ def command(
         if run_stream(parts, output, as_json=as_json, asked=stream):
             return
     data, formulation = request.load(target.file, plot, video)
+    formulation += marks
     if getattr(formulation, "cell_size", None) is None:
         target.check(data)
     if by is not None:
@@ -176,6 +198,7 @@ def command(
             formulation.plot(solution, plot, data=data)
         if video is not None:
             draw_tracks(solution.tracks, getattr(data, "rig", source), video)
-    report(solution, seconds, [output, plot, video], as_json=as_json, interrupted=interrupted)
+    review.write(solution)
+    report(solution, seconds, [output, plot, video, page], as_json=as_json, interrupted=interrupted)
     if interrupted:
         raise KeyboardInterrupt
