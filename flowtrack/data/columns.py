@@ -41,6 +41,7 @@ _USUAL_NAMES = {
 }
 _CENTROID = ("centroid0", "centroid1", "centroid2")  # scikit-image: (plane,) row, column
 _ROLES = {key: role for role, keys in _USUAL_NAMES.items() for key in keys.split()}
+_OF_TOOLS = re.compile(r"(centroid|axis)\d|(image|object)number|\w+center[xyz]|instancescore")
 SOURCE_ROW = "source_row"
 """The attribute with each detection's row in the source, if rows were skipped in reading."""
 # A graph's nodes have attributes of these names already.
@@ -57,7 +58,7 @@ def key_of(name: str) -> str:
 def is_known(name: str) -> bool:
     if not name.strip("0123456789.,;|+- \t"):  # as most fields of a file are
         return False
-    return key_of(name) in _ROLES or key_of(name) in _CENTROID or bool(time_columns([name]))
+    return bool(usual_role(name) or _OF_TOOLS.fullmatch(key_of(name)) or time_columns([name]))
 
 
 def usual_role(name: str) -> str:

@@ -43,7 +43,7 @@ def named_unit(name: str) -> float | None:
 def _stem_and_unit(name: str) -> tuple[str, str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     words = [word for word in re.findall(r"[^\W_]+", spaced.casefold()) if word != "in"]
-    if len(words) == 1 and words[0] in _ALONE:
+    if name.strip().lower() in _ALONE:
         return "time", words[0]
     unit = words.pop() if len(words) > 1 and words[-1] in SECONDS else ""
     return "".join(words), unit

@@ -41,6 +41,7 @@ _SUFFIXES = {
     ".npz": "arrays",
     ".xlsx": "sheet",
 }
+_IF_DAMAGED = {".json": "json", ".parquet": "parquet", ".tif": "tiff", ".tiff": "tiff"}
 _MAGIC = {
     "arrays": (NPY_MAGIC,),
     "zip": (b"PK\x03\x04", b"PK\x05\x06"),
@@ -93,9 +94,7 @@ def format_of(file: File) -> str:
             raise InputError(f"{file.name} is {kind}")
     binary = (name for name, magic in _MAGIC.items() if file.head.startswith(magic))
     text = (name for name, sign in _SIGNS.items() if sign.search(file.opening))
-    return next(
-        chain(binary, text), {".parquet": "parquet", ".tif": "tiff"}.get(file.suffix, "table")
-    )
+    return next(chain(binary, text), _IF_DAMAGED.get(file.suffix, "table"))
 
 
 def load(file: File) -> Content:

@@ -117,6 +117,15 @@ def test_a_label_is_a_class_only_if_it_names_kinds(read_saved, name, value, is_c
     assert "class" not in read_saved(text, columns="class:").attributes
 
 
+@pytest.mark.parametrize("tool", ["napari", "SLEAP", "CellProfiler"])
+def test_a_dialect_may_be_saved_like_any_table(read_saved, tool):
+    head, _, body = rows(*POINTS[tool][::-1]).replace("track_1", "").partition("\n")
+    units = ",".join("-" * len(head.split(",")))
+    total = "Total" + ",99" * head.count(",")
+    for text in (f"{head.upper()}\n{units}\n{body}", f"{head}\n{body}{total}\n"):
+        assert read_saved(text.replace(",", "\t")).points[:, 0].tolist() == X.tolist()
+
+
 def test_rows_with_empty_cells(read_saved, caplog):
     text = "frame,x,y,note\n1,1,2,\n2,,2,a\n,1,2,b\n3,NaN,2,c\n4,1,2,d\n"
     with pytest.raises(ft.InputError, match="skip_empty=true"):

@@ -1,6 +1,7 @@
 """JSON: COCO's results and annotations, and any other list of detections."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -52,15 +53,19 @@ def read_json(file: File) -> Table:
 
 def _parse(file: File) -> Any:
     require_memory(_MEMORY_PER_BYTE * len(file.text), f"reading {file.name}", "split it by frames")
-    number = 0
+    number, text = 0, file.text
+    if b"```" in text or b"//" in text:
+        text = re.sub(rb"(?m)^[ \t]*(```|//).*", b"", text)
+    if not text.strip():
+        return []
     try:
         try:
-            return json.loads(file.text)
+            return json.loads(text)
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
         values = []
-        for number, line in enumerate(file.text.split(b"\n")):  # noqa: B007 (JSON Lines)
+        for number, line in enumerate(text.split(b"\n")):  # noqa: B007 (JSON Lines)
             values += [json.loads(line)] if line.strip() else []
         return values
     except json.JSONDecodeError as error:

@@ -67,7 +67,11 @@ def _instances(wide: Table, labels: Sequence[tuple[str, ...]], options: ReadOpti
     )
     bodies: dict[str, list[str]] = {}
     for individual, part, coordinate in named:
-        if coordinate == "x" and (individual, part, "y") in named:
+        if coordinate in ("x", "y") and not all((individual, part, a) in named for a in "xy"):
+            raise InputError(
+                f"{wide.source}: the body part {part!r} of {individual!r} lacks x or y"
+            )
+        if coordinate == "x":
             bodies.setdefault(individual, []).append(part)
     if len(bodies) > 1 and _LANDMARKS in bodies:
         del bodies[_LANDMARKS]

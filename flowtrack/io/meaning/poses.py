@@ -32,17 +32,17 @@ def sure_by_default(score: Floats) -> dict[str, Array]:
 
 def is_sleap(table: Table) -> bool:
     """Its body parts may have any name, also one that usually means a place, such as `center`."""
-    return any(name.endswith(".score") for name in table.columns) and bool(_stems(table))
+    return any(name.lower().endswith(".score") for name in table.columns) and bool(_stems(table))
 
 
 def _stems(table: Table) -> list[str]:
-    names = table.columns
+    names = {name.lower(): name for name in table.columns}
     return [n[:-1] for n in names if re.search(r".[._]x$", n) and f"{n[:-1]}y" in names]
 
 
 def with_poses(table: Table, least: float | None) -> Table:
     """A table with columns such as `nose.x` and `nose.y`, as SLEAP writes it, with places."""
-    roles, names, stems = Roles(table), table.columns, _stems(table)
+    roles, names, stems = Roles(table), {n.lower(): n for n in table.columns}, _stems(table)
     placed = roles.has_place() or roles.has("box")
     if not stems or any(map(roles.chosen, ("x", "cx", "left"))) or (placed and not is_sleap(table)):
         return table
@@ -51,11 +51,11 @@ def with_poses(table: Table, least: float | None) -> Table:
     axes = "xyz" if all(f"{stem}z" in names for stem in stems) else "xy"
 
     def of_parts(suffix: str) -> Floats:
-        return np.column_stack([table.numbers(stem + suffix, gaps=True) for stem in stems])
+        return np.column_stack([table.numbers(names[stem + suffix], gaps=True) for stem in stems])
 
     likelihood = of_parts("score") if all(f"{stem}score" in names for stem in stems) else None
     place = centres(np.stack([of_parts(axis) for axis in axes], axis=2), likelihood, least)
     if not roles.chosen("score") and (score := {"instance.score", "score"} & names.keys()):
-        place |= sure_by_default(table.numbers(min(score), gaps=True))
+        place |= sure_by_default(table.numbers(names[min(score)], gaps=True))
         table = replace(table, roles={**table.roles, "score": ""})
     return table.with_derived(place).without(np.isnan(place["x"]), "with no visible body part")

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from flowtrack.io.meaning.timing import with_frames
 from flowtrack.io.tables.mot import note_ground_truth, parse_mot
 
 _log = logging.getLogger("flowtrack")
+_SUMMARIES = ("total", "sum", "mean", "average", "sd", "min", "max")
 _NEEDED = ("frame", "time", "x", "y", "z", "cx", "cy", "cz", *BOX_COLUMNS, "right", "bottom")
 
 
@@ -37,7 +39,7 @@ def understood(table: Table, options: ReadOptions, needed: tuple[str, ...] = ("s
         table = with_layout(table, choose_layout(table, options))
         if not table.named:
             return _without_empty(table, list(table.columns)[:7], options)
-    table = table.with_roles(Roles(table, options.columns).settled)
+    table = _without_summary(table.with_roles(Roles(table, options.columns).settled))
     table = with_poses(table if is_sleap(table) else with_dialect(table), options.min_likelihood)
     roles = Roles(table)
     used = [r for r in (*_NEEDED, *needed) if r != "time" or not roles.has("frame")]
@@ -47,6 +49,17 @@ def understood(table: Table, options: ReadOptions, needed: tuple[str, ...] = ("s
     table = _without_empty(table, [n for role in used for n in roles.candidates(role)[:1]], options)
     table = with_class(with_boxes_unpacked(table, options.box or table.box_form))
     return with_frames(table, options)
+
+
+def _without_summary(table: Table) -> Table:
+    """A spreadsheet's total, or what ImageJ's Summarize adds, is no detection."""
+    for values in table.columns.values():
+        if values.dtype.kind == "O" and values.ndim == 1:
+            last = [str(value).strip().lower() for value in values[-5:]]
+            count = len(list(takewhile(_SUMMARIES.__contains__, reversed(last))))
+            if 0 < count < len(last) and not (values[:-count] == values[-1]).any():
+                return table.without(np.arange(len(table)) >= len(table) - count, "of a summary")
+    return table
 
 
 def _without_empty(table: Table, names: list[str], options: ReadOptions) -> Table:

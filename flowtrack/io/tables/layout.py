@@ -124,7 +124,7 @@ def count_numbers(fields: list[str]) -> int:
 def _fit(lines: Iterable[str], delimiter: str) -> tuple[int, int, int]:
     """How well a delimiter splits lines: into some numbers, into numbers alone, or into names."""
     rows = [split(line, delimiter)[:20] for line in lines]
-    counts = [(count_numbers(fields), len(fields)) for fields in rows if len(fields) > 1]
+    counts = [(count_numbers(fields), sum(map(bool, fields))) for fields in rows if len(fields) > 1]
     return (
         sum(numbers >= 2 for numbers, _ in counts),
         sum(2 <= numbers == size for numbers, size in counts),
@@ -154,7 +154,9 @@ def _find_header(
     for number, line in sample.items():
         # NumPy writes the header as a comment, with a delimiter of its own.
         bare = line if number in rows else _COMMENTED.sub("", line, count=1)
-        names = max((split(bare, d) for d in (delimiter, *DELIMITERS.values())), key=familiarity)
+        names = split(bare, delimiter)
+        if familiarity(names) < 3:
+            names = max((split(bare, d) for d in DELIMITERS.values()), key=familiarity)
         if familiarity(names) >= 3:
             headers.append((number, names))
         elif number in rows and is_data(number):

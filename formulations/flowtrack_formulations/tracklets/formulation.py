@@ -205,7 +205,9 @@ class Tracklets(MotionSettings, Settings):
         observed = Observed.of(data, self, self.step)
         found = self._motion_of(observed.seen)
         seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
-        return Stages(observed, Linker(seen, found, self._reach(), self._reach() > self._usual_reach))
+        return Stages(
+            observed, Linker(seen, found, self._reach(), self._reach() > self._usual_reach)
+        )
 
     def _solved(self, stage: str, graph: ft.Graph) -> ft.Solution:
         model = ft.Model(graph, self.stage_terms(stage))
