@@ -64,10 +64,14 @@ def _lasting(ids: Mapping[int, _Ids], local: Ints) -> Ints:
 
 
 def _last_places(tracks: Tracks, stop: int) -> list[tuple[int, tuple[object, ...]]]:
-    """Each track's id, and its last row before that frame."""
+    """Each track's id, and its last row before that frame.
+
+    A detection is known by its number alone, since each stretch may smooth and fill differently.
+    """
     before: Ints = np.flatnonzero(tracks["frame"] < stop)
+    names = [name for name in _PLACE if name in tracks.columns]
+    if "row" in names and not {"cell", "layer"} & {*names} and (tracks["row"] >= 0).any():
+        before, names = before[tracks["row"][before] >= 0], ["frame", "row"]
     last = before[np.diff(tracks["track_id"][before], append=-1) != 0]
-    places = zip(
-        *(tracks[name][last].tolist() for name in _PLACE if name in tracks.columns), strict=True
-    )
+    places = zip(*(tracks[name][last].tolist() for name in names), strict=True)
     return list(zip(tracks["track_id"][last].tolist(), places, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from flowtrack.arrays import Floats, Ints
 from flowtrack_formulations._motion.chains import Chains
 from flowtrack_formulations._motion.sightings import Sightings
 
-_MOST_EVIDENCE = 3.0
 _SAMPLE, _FEWEST = 4096, 5
 _CHUNK = 2**18
 _MEMORY_SECONDS = 2.0  # how far from an end embeddings still count
@@ -23,6 +23,7 @@ class Appearance:
     vectors: Floats
     middle: float
     slope: float
+    most: ClassVar[float] = 3.0
 
     @classmethod
     def learnt(cls, vectors: Floats, seen: Sightings, sure: Chains) -> Appearance | None:
@@ -54,7 +55,7 @@ class Appearance:
             sums = np.add.reduceat(vectors * weight[:, None], start)
             means.append(sums / np.where(total > 0, total, 1)[:, None])
         odds = self.slope * (_distances(np.vstack(means), before, len(start) + after) - self.middle)
-        return np.asarray(np.nan_to_num(odds).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE))
+        return np.asarray(np.nan_to_num(odds).clip(-self.most, self.most))
 
 
 def _unit(vectors: Floats) -> Floats:

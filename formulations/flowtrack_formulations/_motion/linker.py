@@ -142,7 +142,8 @@ class Linker:
             return Links.none()
         ends, death, clutter = self._ends(chains, reach)
         dearest = -_LEAST_ODDS - float(np.log(np.median(death)))
-        search = Search(reach + 1e-9, _COUNT, dearest, _BEHIND, len(death))
+        swing = sum(cue.most for cue in self.cues)
+        search = Search(reach + 1e-9, _COUNT, dearest + swing, _BEHIND + swing, len(death))
         before, after, cost = self._candidates(self.law_for(reach), ends, search)
         unlike = self._unlike(chains, before, after)
         trust = _BOX_TRUST if self.seen.are_boxes else 1.0

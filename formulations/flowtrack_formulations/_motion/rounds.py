@@ -14,6 +14,7 @@ JOLT = 5.0
 
 _SHORT, _QUITE_SURE, _LIKELY = 3, 0.8, 0.6
 _JOIN_STEPS = 5
+_FADING_ODDS = 7.0
 _TIE = 1e-3  # keeps the order of links that save nothing
 
 
@@ -54,7 +55,7 @@ def link_prices(linker: Linker, links: Links) -> Floats:
     """
     saved = GATE * (linker.shares[1][links.tail] + linker.shares[0][links.head]) + _TIE
     good, bad = np.maximum(links.odds, 0), np.maximum(-links.odds, 0)
-    return np.asarray(saved * np.exp(-good / (2 * GATE)) + np.log1p(bad))
+    return np.asarray(saved * np.exp(-good / _FADING_ODDS) + np.log1p(bad))
 
 
 def loneliness(linker: Linker, chains: Chains) -> Floats:
@@ -62,7 +63,10 @@ def loneliness(linker: Linker, chains: Chains) -> Floats:
     seen, background, alone = linker.seen, linker.background, np.zeros(len(linker.seen), dtype=bool)
     alone[chains.node[chains.length == 1]] = not seen.are_boxes
     odds = np.log(background.birth * background.death / background.clutter)
-    return np.asarray(alone * np.maximum(seen.worth - GATE * sum(linker.shares) - odds, 0))
+    gates = GATE * sum(linker.shares)
+    # On the scale of `link_prices`, so that links whose odds are better still outweigh it.
+    odds = np.where(odds < 0, (gates + _TIE) * np.expm1(np.minimum(odds, 0) / _FADING_ODDS), odds)
+    return np.asarray(alone * np.maximum(seen.worth - gates - odds, 0))
 
 
 def quick_tracks(linker: Linker, join_reach: float) -> Chains:

@@ -12,7 +12,7 @@ from flowtrack import parameter
 from flowtrack.arrays import Array, as_finite
 from flowtrack.calibration import ScoreScale, probabilities, score_scale
 from flowtrack.graph import detection_nodes, has_regions
-from flowtrack_formulations._motion.overlap import overlap_weight
+from flowtrack_formulations._motion.overlap import kinship, overlap_weight
 from flowtrack_formulations._motion.settings import MotionSettings
 from flowtrack_formulations._motion.sightings import Sightings
 from flowtrack_formulations.lineage.candidates import (
@@ -75,7 +75,7 @@ class Lineage(MotionSettings):
         None, "the weight of the room at an exit (estimated)"
     )
     overlap_weight: float | None = parameter(
-        None, "the gain of a link per overlap of its regions, for label masks (estimated)"
+        None, "a link's gain per root of its regions' overlap, for label masks (estimated)"
     )
     redivision_cost: float = parameter(3.0, "the price of a daughter dividing at once", minimum=0)
     border_share: float | None = parameter(
@@ -141,7 +141,7 @@ class Lineage(MotionSettings):
         yield ft.ExitCost(self.exit_room_weight or 0.0, "exit_room").named("exit_room_cost")
         yield ContinuationCost(self.link_weight, "mismatch").named("link_cost")
         if self.overlap_weight:
-            yield ft.EdgeCost(-self.overlap_weight, "overlap").named("overlap_gain")
+            yield ft.EdgeCost(-self.overlap_weight, "kinship").named("overlap_gain")
         if self.divisions:
             yield from self._shape_costs("division")
             yield DivisionCost(self.division_room_weight or 0.0, "free_room").named(
@@ -220,6 +220,8 @@ class Lineage(MotionSettings):
         error = motion.error(data.edges["tail"], data.edges["head"]) / (_LINK_WIDTH * scale)
         edges = link_attributes(data, motion.frame, motion.place)
         edges["mismatch"] = surprise(error, motion.place.shape[1], tail=8)
+        if has_regions(nodes):
+            edges["kinship"] = kinship(nodes, data.edges["tail"], data.edges["head"])
         at_border = np.exp(-((motion.margin / (_BORDER_WIDTH * scale)) ** 2) / 2)
         measures = {
             "probability": probabilities(nodes, self.scores),
@@ -253,8 +255,9 @@ class Lineage(MotionSettings):
         if finding.kind != "fragments" or self.given_costs:
             return finding
         cause = "cells are missed for longer than max_gap, or move farther than max_distance"
-        remedy = "leave max_distance unset and raise max_gap"
-        return finding.explained(cause, remedy, max_distance=None, max_gap=3 * self.max_gap)
+        longer = 3 * self.max_gap
+        remedy = f"set max_gap={longer} and gap_cost=0.5, and leave max_distance unset"
+        return finding.explained(cause, remedy, max_gap=longer, gap_cost=0.5, max_distance=None)
 
     def _sightings(self, nodes: Mapping[str, Array]) -> tuple[Sightings, Sightings]:
         chance = probabilities(nodes, self.scores)

@@ -201,10 +201,17 @@ class Tracklets(MotionSettings, Settings):
         from flowtrack_formulations._motion.learning import settled
         from flowtrack_formulations._motion.linker import Linker
         from flowtrack_formulations.tracklets.stages import Stages
+        from flowtrack_formulations.tracklets.steady import steady
 
         observed = Observed.of(data, self, self.step)
         found = self._motion_of(observed.seen)
         seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
+<<<<<<< Updated upstream
+=======
+        if self.scores != "probability" and (more := steady(observed.faint, seen, found)).size:
+            observed = observed.believing(more)
+            seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
+>>>>>>> Stashed changes
         return Stages(
             observed, Linker(seen, found, self._reach(), self._reach() > self._usual_reach)
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from flowtrack_formulations.tracklets.camera_motion import camera_of
 from flowtrack_formulations.tracklets.settings import Settings
 
 _DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
-_FAINTEST = 0.02
+_FAINTEST, _STEADY = 0.02, 0.6
 _SAMPLE = 100_000
 _FLICKERING = 0.15
 
@@ -40,6 +40,8 @@ class Observed:
         scale: The factors that turn their coordinates into places.
         seen: The likely detections.
         faint: The others that may still be objects.
+        every: All of them, in the order of the nodes.
+        least: The probability above which one is likely.
     """
 
     nodes: dict[str, Array]
@@ -47,6 +49,8 @@ class Observed:
     scale: Floats
     seen: Sightings
     faint: Sightings
+    every: Sightings
+    least: float
 
     @classmethod
     def of(
@@ -75,16 +79,29 @@ class Observed:
             *(np.arange(len(frame)), frame, view, probability, kind, period),
             *(step, given.frame_rate, camera),
         )
-        is_likely = probability > _least_probability(given)
+        seconds = np.full(len(frame), every.seconds)
+        nodes |= {"seconds": seconds, "box": every.node}
+        return cls._divided(nodes, data.frames, scale, every, _least_probability(given))
+
+    @classmethod
+    def _divided(
+        cls, nodes: dict[str, Array], frames: range, scale: Floats, every: Sightings, least: float
+    ) -> Observed:
+        chance = every.probability
         seen, faint = (
             every.chosen(np.flatnonzero(chosen)).in_order()
-            for chosen in (is_likely, ~is_likely & (probability > _FAINTEST))
+            for chosen in (chance > least, (chance <= least) & (chance > _FAINTEST))
         )
-        seconds = np.full(len(frame), every.seconds)
-        nodes |= {"probability": probability, "seconds": seconds, "box": every.node}
-        nodes |= {"doubt": (0.5 - probability) * seconds}
+        nodes = nodes | {"probability": chance, "doubt": (0.5 - chance) * nodes["seconds"]}
         nodes = {name: frozen(values) for name, values in nodes.items()}  # all stages share them
-        return cls(nodes, data.frames, scale, seen, faint)
+        return cls(nodes, frames, scale, seen, faint, every, least)
+
+    def believing(self, nodes: Ints) -> Observed:
+        """With these faint detections among the likely ones."""
+        chance = self.every.probability.copy()
+        chance[nodes] = _STEADY
+        every = replace(self.every, probability=chance)
+        return self._divided(self.nodes, self.frames, self.scale, every, self.least)
 
     def at_nodes(self, values: Array, elsewhere: float) -> Array:
         """Values of the likely detections, as a node attribute."""

@@ -107,7 +107,7 @@ class Stages:
             firm = Chains(chains.node[chains.length >= _FIRM], chains.first[chains.length >= _FIRM])
             far = linker.far_links(firm, longest, 2 * max_tracks + 8)
             new, old = (each.tail * len(linker.seen) + each.head for each in (far, links))
-            far = replace(far, odds=np.minimum(far.odds, 0))
+            far = replace(far, odds=far.odds - far.odds.max(initial=0))
             found.append(self._edges(far, rounds.link_prices(linker, far), ~np.isin(new, old)))
         tail, head, adopted = self._detours(chains)
         doubt, seconds = self._nodes["doubt"].copy(), linker.seen.seconds
