@@ -206,12 +206,9 @@ class Tracklets(MotionSettings, Settings):
         observed = Observed.of(data, self, self.step)
         found = self._motion_of(observed.seen)
         seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
-<<<<<<< Updated upstream
-=======
         if self.scores != "probability" and (more := steady(observed.faint, seen, found)).size:
             observed = observed.believing(more)
             seen = settled(observed.seen, found, self._reach(), drifts=self._drifts)
->>>>>>> Stashed changes
         return Stages(
             observed, Linker(seen, found, self._reach(), self._reach() > self._usual_reach)
         )
