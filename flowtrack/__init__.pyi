@@ -25,6 +25,7 @@ from .errors import (
 from .evaluation import Evaluation, evaluate
 from .exporting import export
 from .fitting import fit
+from .fitting.structured import StructuredLoss
 from .graph import Graph, GridGraph
 from .io import Data, PathLike, Source, TrackSource, read, read_tracks, write
 from .io.reading import read_rig
@@ -180,6 +181,7 @@ __all__ = [
     "SpatialExclusion",
     "Status",
     "Stretch",
+    "StructuredLoss",
     "Task",
     "Term",
     "TermVerdict",

@@ -22,6 +22,8 @@ from flowtrack_formulations.tracklets.observed import Observed, flickers
 from flowtrack_formulations.tracklets.settings import Settings
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from flowtrack_formulations.tracklets.stages import Stages
 
 _GAP_SECONDS, _GAP_STEPS = 3.0, 5
@@ -153,6 +155,15 @@ class Tracklets(MotionSettings, Settings):
             data = _detections(solution.model.graph)  # of a model that was put together by hand
             stages = self.adapted(data)._stages(data)
         return finished(solution, stages, self)
+
+    def margins(self, solution: ft.Solution, links: pd.DataFrame) -> pd.DataFrame:
+        from flowtrack_formulations.tracklets.reopening import with_earlier_stages
+        from flowtrack_formulations.tracklets.stages import Stages
+
+        prepared = solution.model.prepared
+        if prepared is None or not isinstance(stages := prepared.learned, Stages):
+            return links
+        return with_earlier_stages(solution, links, stages)
 
     def findings(self, solution: ft.Solution) -> list[ft.Finding]:
         nodes = solution.model.graph.nodes
