@@ -17,6 +17,7 @@ nav:
       - constraints.md
       - unimodularity.md
       - windows.md
+      - findings.md
       - fitting.md
       - teaching.md
   - Solving:

@@ -2,7 +2,8 @@
 
 Usage: FLOWTRACK_DATA=folder python benchmarks/accuracy.py [PART ...] [--keep FOLDER]
 
-The parts are peers, detectors, harder, fitting and fitting-mot17; without any, all are run.
+The parts are peers, dancers, cars, strides, detectors, harder, fitting and fitting-mot17; without
+any, all are run.
 It needs the extra `bench`.
 """
 
@@ -17,6 +18,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack_formulations import MinCostFlow, Tracklets
+from kitti import read_cars, score_cars
 from online import TRACKERS, track_online
 
 Sequences = dict[str, tuple[ft.Detections, ft.Tracks]]
@@ -132,12 +134,12 @@ def duplicated(data: ft.Detections, truth: ft.Tracks) -> tuple[ft.Detections, ft
     return _with(data, frame, np.vstack([data.boxes, boxes]), score), truth
 
 
-def thinned(data: ft.Detections, truth: ft.Tracks) -> tuple[ft.Detections, ft.Tracks]:
-    """Every third frame."""
-    seen, true = data.frame % 3 == 0, truth["frame"] % 3 == 0
+def thinned(data: ft.Detections, truth: ft.Tracks, k: int) -> tuple[ft.Detections, ft.Tracks]:
+    """Every k-th frame."""
+    seen, true = data.frame % k == 0, truth["frame"] % k == 0
     columns = {name: values[true] for name, values in truth.columns.items()}
-    thin = _with(data, data.frame[seen] // 3, data.boxes[seen], data.score[seen], 1 / 3)
-    return thin, ft.Tracks(columns | {"frame": columns["frame"] // 3})
+    thin = _with(data, data.frame[seen] // k, data.boxes[seen], data.score[seen], 1 / k)
+    return thin, ft.Tracks(columns | {"frame": columns["frame"] // k})
 
 
 def _with(
@@ -151,10 +153,45 @@ def harder() -> None:
     sets["mot17"].pop("MOT17-04", None)  # it would take most of the time and of the score
     cases = (
         (f"{folder}, {change.__name__}", {name: change(*pair) for name, pair in sequences.items()})
-        for change in (shaken, duplicated, thinned)
+        for change in (shaken, duplicated)
         for folder, sequences in sets.items()
     )
     compare("Simulated hardships", cases, ("OC-SORT", "C-BIoU", "Tracklets"))
+
+
+def strides() -> None:
+    cases = (
+        (f"{folder}, every {k}th", {n: thinned(*pair, k) for n, pair in load(folder, file).items()})
+        for folder, file in MAIN_SETS
+        for k in (5, 10)
+    )
+    compare("Fewer frames", cases, (*TRACKERS, "Tracklets"))
+
+
+def dancers() -> None:
+    sequences = load("dancetrack", "det.txt")
+    header("dancetrack", "Tracker", *METRICS, "Switches")
+    for tracker in (*TRACKERS, "Tracklets"):
+        results = {name: _cleaned(tracker, data, 10, 20) for name, (data, _) in sequences.items()}
+        scores = scored(results, sequences)
+        row(tracker, *(f"{scores[name]:.1f}" for name in METRICS), str(scores["switches"]))
+
+
+def cars() -> None:
+    folder = Path(os.environ["FLOWTRACK_DATA"], "kitti")
+    sequences = {path.stem: read_cars(path) for path in sorted(folder.glob("det/*.txt"))}
+    header("kitti, cars", "Tracker", "HOTA", "Switches")
+    for tracker in (*TRACKERS, "Tracklets"):
+        results = {name: _cleaned(tracker, data, 3, 5) for name, data in sequences.items()}
+        hota, switches = score_cars(results, folder / "label_02")
+        row(tracker, f"{hota:.1f}", str(switches))
+
+
+def _cleaned(tracker: str, data: ft.Detections, shortest: int, longest_gap: int) -> ft.Tracks:
+    """The online trackers get the cleaning that is usual on these sets; ours needs none."""
+    if tracker == "Tracklets":
+        return Tracklets().solve(data).tracks
+    return track_online(tracker, data, shortest=shortest, longest_gap=longest_gap)[0]
 
 
 def fitting(folder: str, file: str, *starts: ft.Formulation) -> None:
@@ -184,6 +221,9 @@ def main() -> None:
     arguments = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "peers": lambda: peers(arguments.keep),
+        "dancers": dancers,
+        "cars": cars,
+        "strides": strides,
         "detectors": detectors,
         "harder": harder,
         "fitting": lambda: fitting(*MAIN_SETS[0], POOR_TRACKLETS, POOR_FLOW),
