@@ -33,15 +33,16 @@ def listed_rows(matrix: csr_array, lower: Floats, upper: Floats) -> list[Row]:
 
 
 class Demand:
-    """The BrokenRows of a problem, over the columns of the `stated` part's program.
-
-    Attributes:
-        n_rows: How many rows have been given.
-    """
+    """The BrokenRows of a problem, over the columns of the `stated` part's program."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.stated = problem, problem.replace(on_demand=())
-        self.n_rows = 0
+        self._given: set[tuple[object, ...]] = set()
+
+    @property
+    def n_rows(self) -> int:
+        """How many different rows have been given."""
+        return len(self._given)
 
     def __call__(self, values: Floats) -> list[Row]:
         program = self.stated.program
@@ -53,5 +54,5 @@ class Demand:
             matrix = self.stated.rows_to_program(rows.matrix).copy()
             matrix.sum_duplicates()
             found += listed_rows(matrix, rows.lower, rows.upper)
-        self.n_rows += len(found)
+        self._given |= {(*row.columns, *row.factors, row.lower, row.upper) for row in found}
         return found

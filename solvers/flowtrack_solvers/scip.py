@@ -140,9 +140,8 @@ class _OnDemand(pyscipopt.Conshdlr):  # type: ignore[misc]
     consenfops = consenfolp
 
     def conslock(self, constraint: Any, kind: Any, up: int, down: int) -> None:
-        model = self._x.model
-        for variable in model.getVars(transformed=True) if up + down > 0 else ():  # or being freed
-            model.addVarLocksType(variable, kind, up + down, up + down)
+        for variable in self._x.variables:
+            self._x.model.addVarLocksType(variable, kind, up + down, up + down)
 
 
 def _set(model: Any, settings: dict[str, Any]) -> None:

@@ -191,7 +191,7 @@ def test_the_command_takes_several_inputs(source, tmp_path, capsys):
     export(crossing(unit=2), other := tmp_path / "other.dimacs")
     assert run(source, other, "-s", "spfa,highs", "--profile", picture := tmp_path / "p.svg") == 0
     last = capsys.readouterr().out.splitlines()[-1]
-    assert last.split()[:4] == [str(other), "highs", "optimal", "-28.0000"]
+    assert last.split()[:4] == [other.name, "highs", "optimal", "-28.0000"]
     assert picture.exists()
     assert run(source, tmp_path / "absent.dimacs") == run(source, source) == 1
     assert not capsys.readouterr().out

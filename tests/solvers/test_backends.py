@@ -164,7 +164,7 @@ class EvenLength(ft.LazyConstraint):
 
 
 @pytest.mark.parametrize("name", DIRECT)
-def test_rows_on_demand_come_during_the_search(name):
+def test_rows_on_demand_come_during_the_search(name, capfd):
     need(name)
     asked = 0
     for seed in range(6):
@@ -176,7 +176,22 @@ def test_rows_on_demand_come_during_the_search(name):
         assert found.notes[-1].endswith("came on demand, during the search")
         assert model.solve(name, start=found, time_limit=0).objective == found.objective
         asked += expected > free.objective + 1e-6
-    assert asked
+    assert asked and capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", DIRECT)
+def test_a_program_without_node_variables_takes_a_start_and_rows_on_demand(name):
+    class OneInFrameTwo(ft.LazyConstraint):
+        def broken_rows(self, flow, candidate):
+            yield flow.node[flow.graph.nodes["frame"] == 2].sum() <= 1
+
+    need(name)
+    occupancy = ft.Scene(frames=4, width=4, height=3, people=2).occupancy()
+    model = (Berclaz(edges_only=True) + OneInFrameTwo()).build(occupancy)
+    expected = model.solve("highs")
+    assert expected.objective > Berclaz().solve(occupancy).objective
+    for start in (None, expected):
+        assert model.solve(name, start=start).objective == pytest.approx(expected.objective)
 
 
 @pytest.mark.parametrize("name", DIRECT)

@@ -1,5 +1,6 @@
 """`flowtrack compare`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -90,7 +91,9 @@ def command(
         models = map(built, sources) if len(sources) > 1 else built(sources[0])
         table = compare(models, solvers, executor=executor, **vars(limits))
     if "model" in table:
-        table["model"] = [str(sources[number]) for number in table["model"]]
+        paths = [os.path.abspath(source) for source in sources]
+        names = [os.path.relpath(path, os.path.commonpath(paths)) for path in paths]
+        table["model"] = [names[number] for number in table["model"]]
 
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     if as_json:
@@ -125,10 +128,14 @@ def _print_table(rows: list[dict[Any, Any]]) -> None:
                 for k, (cell, width) in cells
             )
         )
+    remarks: dict[tuple[str, str], list[str]] = {}
     for row in rows:
         used = f"used {row['backend']}" if row["backend"] not in ("", row["solver"]) else ""
-        if remarks := "; ".join(filter(None, [used, row["notes"]])):
-            print(printable(f"{', '.join(row[key] for key in words[:-1])}: {remarks}"))
+        if remark := "; ".join(filter(None, [used, row["notes"]])):
+            remarks.setdefault((row["solver"], remark), []).append(row.get("model", ""))
+    for (solver, remark), models in remarks.items():
+        everywhere = len(models) == sum(row["solver"] == solver for row in rows)
+        print(printable(f"{solver}{'' if everywhere else ' on ' + ', '.join(models)}: {remark}"))
 
 
 def _write_csv(table: Any, path: Path) -> None:
