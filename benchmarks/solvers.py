@@ -32,6 +32,7 @@ EXACT = (
     "scipy",
     "cvxpy",
     "pulp",
+    "scip",
     "ortools:glop",
     "ortools:pdlp",
     "ortools:scip",
@@ -95,7 +96,7 @@ def compared(title: str, model: ft.Model, optimum: float | None = None) -> bool:
 def calls() -> bool:
     programs = crossing().program, odd_cycle()
     print("\n| Solver | Integral relaxation, ms | With branching, ms |\n|---|---|---|")
-    for solver in ("highs", "scipy", "ortools:scip", "ortools:cp-sat", "cvxpy"):
+    for solver in ("highs", "scipy", "scip", "ortools:cp-sat", "cvxpy"):
         jobs = (partial(ft.solve, program, solver, time_limit=60) for program in programs)
         cells = " | ".join(f"{1e3 * cpu_seconds(job, 21):.1f}" for job in jobs)
         print(f"| `{solver}` | {cells} |")

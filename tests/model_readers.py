@@ -23,7 +23,7 @@ def cbc(path):
     answer = path.with_suffix(".answer")
     answer.unlink(missing_ok=True)
     subprocess.run([program, path, "-solve", "-solution", answer], capture_output=True, check=True)
-    return float(re.match(r"Optimal - objective value +(\S+)", answer.read_text())[1])
+    return float(re.match(r"Optimal.* - objective value +(\S+)", answer.read_text())[1])
 
 
 def gurobi(path):

@@ -276,11 +276,23 @@ def _duals(problem: Any, rows: OneSidedRows) -> Floats | None:
 
 def _cbc_bound(log: str, status: ft.Status, objective: float, options: ft.Options) -> float | None:
     """CBC gives its bound in its log alone, rounded, and says there whether it stopped at a gap."""
-    found = re.search(r"^Lower bound:\s+(-?\d+)\.(\d+)\s*$", log, re.M)
-    bounds = [float(f"{found[1]}.{found[2]}") - 0.5 / 10 ** len(found[2])] if found else []
+    bounds = _logged(log, "Continuous objective value is")
+    # A limit that cuts an LP short can leave it the objective itself, or worse, for its bound.
+    cut_short = re.search(r"^(Enumerated nodes|Gap): +0$", log, re.M)
+    if status is ft.Status.OPTIMAL or not cut_short:
+        bounds += _logged(log, "Lower bound:")
     if status is ft.Status.OPTIMAL:
         if "Optimal solution found" in log and not re.search("integer gap|gap tolerance", log):
             bounds.append(objective)
         elif not options.native.keys() & {"gapRel", "gapAbs", "options"}:
             bounds.append(objective - (options.gap or 0) * abs(objective))
     return max(bounds, default=None)
+
+
+def _logged(log: str, title: str) -> list[float]:
+    """The least that the number after `title` can have been: it has 3 decimals, or 6 digits."""
+    found = re.search(rf"^{title} +(-?\d+(\.\d+)?(e[+-]\d+)?)\s", log, re.M)
+    if found is None:
+        return []
+    number, three_decimals = float(found[1]), len(found[2] or "") == 4
+    return [number - max(5e-6 * abs(number), 5e-4 * three_decimals)]

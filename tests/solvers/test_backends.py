@@ -77,8 +77,10 @@ def test_the_manuals_table_is_what_is_seen(name, row):
     if row["Duals"] in ("yes", "no"):
         assert (row["Duals"] == "yes") == (check_solver(name, "duals")["duals"] == "passed")
     if row["Bound at a limit"] == "yes":
-        result = ft.solve(problems.market_split(slack=True), name, time_limit=0.3)
-        assert result.bound == pytest.approx(0, abs=1e-3) or result.x is None
+        tries = (
+            ft.solve(problems.market_split(slack=True), name, time_limit=s) for s in (0.1, 1, 9)
+        )
+        assert next(found.bound for found in tries if found.x) == pytest.approx(0, abs=1e-3)
 
 
 def test_the_manuals_table_has_every_backend():
@@ -252,6 +254,18 @@ def test_an_unknown_backend_proves_no_more_than_its_relaxation(name, monkeypatch
     result = ft.solve(case.problem, solver)
     assert result.objective > case.answer + 1 and result.bound <= case.answer
     assert result.status == "feasible"
+
+
+def test_the_bound_that_cbc_logs_when_it_is_cut_short_is_not_believed():
+    from flowtrack_solvers.pulp import _cbc_bound
+
+    def bound(lower, gap, nodes):
+        log = "Continuous objective value is 2 - 0.00 seconds\nResult - Stopped on time limit\n"
+        log += f"Lower bound:   {lower}\nGap:   {gap}\nEnumerated nodes:   {nodes}\n"
+        return _cbc_bound(log, ft.Status.LIMIT_WITH_SOLUTION, 10.5, ft.Options())
+
+    assert 1.9999 < bound(10.5, 0, 0) == bound(10.5, 0, 7) == bound(9.5, 0.1, 0) <= 2
+    assert bound("9.500", 0.1, 7) == pytest.approx(9.4995)
 
 
 @pytest.mark.parametrize(

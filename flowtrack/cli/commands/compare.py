@@ -91,7 +91,7 @@ def command(
         models = map(built, sources) if len(sources) > 1 else built(sources[0])
         table = compare(models, solvers, executor=executor, **vars(limits))
     if "model" in table:
-        paths = [os.path.abspath(source) for source in sources]
+        paths = [source.absolute() for source in sources]
         names = [os.path.relpath(path, os.path.commonpath(paths)) for path in paths]
         table["model"] = [names[number] for number in table["model"]]
 
