@@ -22,9 +22,11 @@ from flowtrack.analysis.unimodular.evidence import Certificate, Violation
 from flowtrack.analysis.unimodular.matrices import Sparse, as_matrix
 from flowtrack.analysis.unimodular.verify import verify_unimodular
 from flowtrack.analysis.wording import (
+    branches,
     certificate_section,
     objective_section,
     optimum_row,
+    sum_section,
     term_section,
     violation_section,
 )
@@ -69,7 +71,7 @@ class UnimodularityReport(Displayed):
 
     Attributes:
         matrix: What was checked, as a CSR array. For a model it is `model.problem.program.matrix`.
-        evidence: A `Certificate`, a `Violation`, or None if the verdict is unknown.
+        evidence: A `Certificate`, a `Violation`, or None if the time ran out.
         tried: The methods that ran, in words.
     """
 
@@ -168,6 +170,8 @@ class UnimodularityReport(Displayed):
                 "determinant": violation.determinant,
                 "minimal": violation.minimal,
             },
+            "sums": self.certificate
+            and [branch._asdict() for branch in branches(self.certificate)],
             "terms": {name: term.verdict for name, term in self.terms.items()},
             "tried": list(self.tried),
             "seconds": self.seconds,
@@ -186,6 +190,8 @@ class UnimodularityReport(Displayed):
         sections = [Section(self._conclusion(), facts)]
         if self.certificate:
             sections.append(certificate_section(self.certificate, height))
+            if tree := list(branches(self.certificate)):
+                sections.append(sum_section(tree))
         elif self.violation:
             sections.append(violation_section(self.violation, self.matrix, self.rows, self.columns))
         else:

@@ -1,6 +1,8 @@
 """The parts of a unimodularity report, in words."""
 
 from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from flowtrack.analysis.display import Section, number
 from flowtrack.analysis.relaxation import Relaxation
@@ -9,6 +11,7 @@ from flowtrack.analysis.unimodular.evidence import (
     Certificate,
     NetworkTree,
     ProvenBlock,
+    Sum,
     TwoColouring,
     Violation,
 )
@@ -33,7 +36,39 @@ def certificate_section(certificate: Certificate, height: int) -> Section:
     return Section("Certificate, verified in exact arithmetic:", table)
 
 
+class Branch(NamedTuple):
+    """A block in the tree of sums. Those that follow it, one level deeper, are its pieces."""
+
+    depth: int
+    rows: int
+    columns: int
+    method: str
+
+
+def branches(certificate: Certificate) -> Iterator[Branch]:
+    """Every block that is a sum, each followed by the blocks of its pieces."""
+    waiting = [(0, block) for block in certificate.blocks[::-1] if isinstance(block.proof, Sum)]
+    while waiting:
+        depth, block = waiting.pop()
+        yield Branch(depth, len(block.rows), len(block.columns), _method(block))
+        if isinstance(block.proof, Sum):
+            below = block.proof.first.blocks + block.proof.second.blocks
+            waiting += [(depth + 1, piece) for piece in below[::-1]]
+
+
+def sum_section(tree: list[Branch]) -> Section:
+    table = [
+        ("· " * depth + method, f"{rows:,} × {columns:,}")
+        for depth, rows, columns, method in tree[:_MOST_SHOWN]
+    ]
+    if len(tree) > _MOST_SHOWN:
+        table.append((f"and {len(tree) - _MOST_SHOWN:,} more", ""))
+    return Section("The tree of sums:", table)
+
+
 def _method(block: ProvenBlock) -> str:
+    if isinstance(block.proof, Sum):
+        return f"{block.proof.order}-sum"
     if isinstance(block.proof, TwoColouring):
         return f"two-colouring of the {'columns' if block.transposed else 'rows'}"
     if isinstance(block.proof, NetworkTree):

@@ -1,7 +1,6 @@
 """Verdicts on bare matrices, against determinants and against matrices of known kind."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -21,19 +20,18 @@ from flowtrack.analysis.unimodular.evidence import (
 from flowtrack.analysis.unimodular.verify import determinant, verify_unimodular
 from flowtrack.analysis.unimodularity import check_unimodular
 from flowtrack.errors import InputError
+from unimodular_sums import (
+    R10,
+    assert_minimal_violation,
+    by_determinants,
+    complete_graph,
+    disguised,
+    paths,
+    two_sum,
+)
 
-R10 = np.array([np.roll([1, -1, 0, 0, -1], k) for k in range(5)])
 FANO = np.array([[1, 1, 0, 1], [1, 0, 1, 1], [0, 1, 1, 1]])
 NOTHING = np.arange(0)
-
-
-def by_determinants(matrix):
-    for size in range(1, min(matrix.shape) + 1):
-        rows, columns = (np.array(list(combinations(range(n), size))) for n in matrix.shape)
-        squares = matrix[rows[:, None, :, None], columns[None, :, None, :]]
-        if np.abs(np.linalg.det(squares)).max() > 1.5:
-            return False
-    return True
 
 
 def cycle(length):
@@ -43,21 +41,6 @@ def cycle(length):
     )
 
 
-def disguised(matrix, random):
-    height, width = matrix.shape
-    signs = random.choice([-1, 1], (height, 1)) * random.choice([-1, 1], width)
-    return (matrix * signs)[random.permutation(height)][:, random.permutation(width)]
-
-
-def paths(parents, tails, heads):
-    """The network matrix of a tree in which node k + 1 hangs from parents[k]."""
-    to_root = np.zeros((len(parents) + 1, len(parents)), int)
-    for arc, parent in enumerate(parents):
-        to_root[arc + 1] = to_root[parent]
-        to_root[arc + 1, arc] = 1
-    return (to_root[heads] - to_root[tails]).T
-
-
 def network(random, height, width):
     """Deep or bushy trees, with far or near ends: from 3-connected to nearly series-parallel."""
     nodes = np.arange(1, height + 1)
@@ -65,18 +48,6 @@ def network(random, height, width):
     tails, reach = random.integers(height + 1, size=width), random.choice([3, 6, height])
     heads = np.clip(tails + random.integers(-reach, reach + 1, width), 0, height)
     return disguised(paths(parents, tails, heads), random)
-
-
-def complete_graph(nodes):
-    """A network matrix whose transpose is none, from 5 nodes on."""
-    return paths(np.arange(nodes - 1), *np.triu_indices(nodes, 2))
-
-
-def two_sum(first, second):
-    """Totally unimodular if both are."""
-    joined = block_diag(first[:, :-1], second[1:])
-    joined[: len(first), first.shape[1] - 1 :] = np.outer(first[:, -1], second[0])
-    return joined
 
 
 def small_matrix(random):
@@ -92,15 +63,6 @@ def small_matrix(random):
     if random.random() < 0.6:
         matrix[tuple(random.integers(matrix.shape))] = random.integers(-1, 2)
     return matrix
-
-
-def assert_minimal_violation(matrix, violation):
-    square = matrix[np.ix_(violation.rows, violation.columns)]
-    assert violation.minimal
-    assert np.linalg.det(square) == pytest.approx(violation.determinant)
-    assert abs(violation.determinant) == 2
-    if len(square) <= 8:
-        assert all(by_determinants(np.delete(square, row, 0)) for row in range(len(square)))
 
 
 def test_small_matrices_agree_with_all_determinants():
@@ -227,9 +189,6 @@ def test_unknown_says_what_was_tried():
     report = check_unimodular(R10, time_limit=0)
     assert (report.verdict, report.verify()) == ("unknown", False)
     assert "time limit of 0 s" in str(report)
-    report = check_unimodular(two_sum(complete_graph(12), complete_graph(12).T))
-    assert report.verdict == "unknown"  # it is unimodular, so there is no violation to find
-    assert "no exact test" in str(report)
     with pytest.raises(InputError, match="time_limit"):
         check_unimodular(R10, time_limit=float("nan"))
 

@@ -1,5 +1,7 @@
 """Total unimodularity of a matrix, decided with evidence.
 
-`decide` runs the methods in turn. `evidence` holds what they return, and `verify` checks that
-without using any of them. Only those last two can be imported without loading numba.
+`decide` is the way in. `certify` tries the quick methods (`reduction`, `network`, `subsets`) and
+then Seymour's decomposition: `obstructions` shows where to look, `separations` finds a cut, and
+`sums` makes its pieces. `minimise` shrinks a no. `evidence` holds the results, and `verify` checks
+them without using any of the methods. Only those last two can be imported without loading numba.
 """

@@ -2,9 +2,17 @@
 
 from dataclasses import dataclass
 
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array, Bools, Ints
 
-__all__ = ["Certificate", "NetworkTree", "ProvenBlock", "SubsetSigns", "TwoColouring", "Violation"]
+__all__ = [
+    "Certificate",
+    "NetworkTree",
+    "ProvenBlock",
+    "SubsetSigns",
+    "Sum",
+    "TwoColouring",
+    "Violation",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +39,41 @@ class SubsetSigns:
     negated: Ints
 
 
-Proof = TwoColouring | NetworkTree | SubsetSigns
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """A 2-sum or 3-sum of two smaller matrices, which `first` and `second` certify.
+
+    The `pivots` come first, as (row, column) pairs. A pivot on an entry p = ±1 negates it, leaves
+    the rest of its row and column, and takes p × (their product) from every other entry. Then the
+    masks `rows` and `columns` pick A, and leave B, in one of these forms:
+
+    ```text
+    matrix        first        second
+    A   ab        A a          b            a 2-sum: c and d are zero
+    0   B                      B
+
+    A   ab        A a a        1 0 b        a 3-sum
+    dc  B         c 0 1        d d B
+    ```
+    """
+
+    pivots: Ints
+    rows: Bools
+    columns: Bools
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    first: "Certificate"
+    second: "Certificate"
+
+    @property
+    def order(self) -> int:
+        """2 for a 2-sum, and 3 for a 3-sum."""
+        return 3 if self.c.any() else 2
+
+
+Proof = TwoColouring | NetworkTree | SubsetSigns | Sum
 
 
 @dataclass(frozen=True, eq=False)

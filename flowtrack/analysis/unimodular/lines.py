@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowtrack.analysis.unimodular.matrices import Sparse
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array, Bools, Ints
 from flowtrack.jit import kernel
 
 
@@ -66,3 +66,36 @@ def make_positive(lines: Lines, order: Ints) -> tuple[Array, int]:
         if not sign[line]:
             sign[line] = 1
     return sign, -1
+
+
+@kernel
+def shortest_path(
+    of_rows: Lines, of_columns: Lines, height: int, sources: Ints, targets: Bools, closed: Bools
+) -> tuple[Ints, Bools]:
+    """The lines of a shortest path, if there is one, and the lines that the search reached.
+
+    It leaves a row by its entries in `of_rows`, and a column by those in `of_columns`. Of the
+    `closed` lines it enters only the targets.
+    """
+    count = len(targets)
+    parent, queue = np.full(count, -1, np.int64), np.empty(count, np.int64)
+    reached = np.zeros(count, np.bool_)
+    done, found = 0, len(sources)
+    for place in range(found):
+        queue[place], reached[sources[place]] = sources[place], True
+    while done < found:
+        line = queue[done]
+        done += 1
+        if targets[line]:
+            first = count
+            while line >= 0:
+                first -= 1
+                queue[first], line = line, parent[line]
+            return queue[first:], reached
+        start, other, _ = of_rows if line < height else of_columns
+        for entry in range(start[line], start[line + 1]):
+            met = other[entry]
+            if not reached[met] and (targets[met] or not closed[met]):
+                reached[met], parent[met], queue[found] = True, line, met
+                found += 1
+    return queue[:0], reached

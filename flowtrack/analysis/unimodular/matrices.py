@@ -66,6 +66,10 @@ class Part:
             return self.take(lines[:height], lines[height:])
         return self.take(lines[lines < height], lines[lines >= height] - height)
 
+    def lines(self, height: int) -> Ints:
+        """Its rows and then its columns, as lines of a whole that has `height` rows."""
+        return np.concatenate([self.rows, self.columns + height])
+
     def flipped(self) -> "Part":
         return Part(self.matrix.T.tocsr(), self.columns, self.rows, not self.transposed)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from flowtrack.arrays import Array, Ints
-from flowtrack.jit import kernel
+from flowtrack.jit import in_place_kernel, kernel
 
 NONE = cast(int, np.int64(-1))  # a plain literal would make numba compile kernels twice
 
@@ -58,7 +58,7 @@ def with_room(capacity: int, old: Tree | None = None) -> Tree:
     return tree
 
 
-@kernel
+@in_place_kernel
 def new_edge(tree: Tree) -> int:
     edge: int = tree.used[EDGES]
     tree.used[EDGES] += 1
@@ -69,7 +69,7 @@ def new_edge(tree: Tree) -> int:
     return edge
 
 
-@kernel
+@in_place_kernel
 def new_member(tree: Tree) -> int:
     """An empty polygon."""
     member: int = tree.used[MEMBERS]
@@ -79,7 +79,7 @@ def new_member(tree: Tree) -> int:
     return member
 
 
-@kernel
+@in_place_kernel
 def find(records: Array, item: int) -> int:
     """The member or vertex that `item` is now part of."""
     while records[item].merged_into != item:
@@ -88,31 +88,31 @@ def find(records: Array, item: int) -> int:
     return item
 
 
-@kernel
+@in_place_kernel
 def owner(tree: Tree, edge: int) -> int:
     return find(tree.members, tree.edges[edge].member)
 
 
-@kernel
+@in_place_kernel
 def ends(tree: Tree, edge: int) -> tuple[int, int]:
     tail, head = tree.edges[edge].tail, tree.edges[edge].head
     return find(tree.vertices, tail), find(tree.vertices, head)
 
 
-@kernel
+@in_place_kernel
 def twin_of(tree: Tree, edge: int) -> int:
     twin: int = tree.edges[edge].twin
     return twin
 
 
-@kernel
+@in_place_kernel
 def join(tree: Tree, vertex: int, other: int) -> None:
     """Make two vertices one."""
     first, second = find(tree.vertices, vertex), find(tree.vertices, other)
     tree.vertices[max(first, second)].merged_into = min(first, second)
 
 
-@kernel
+@in_place_kernel
 def put(tree: Tree, edge: int, member: int) -> None:
     """Move `edge` into `member`, out of any other."""
     if tree.edges[edge].member != NONE:
@@ -124,7 +124,7 @@ def put(tree: Tree, edge: int, member: int) -> None:
     tree.members[member].edge_xor ^= edge
 
 
-@kernel
+@in_place_kernel
 def link(tree: Tree, old: int, new: int) -> int:
     """Give twin markers to a member and one that has just been split off it; return the old's."""
     marker, twin = new_edge(tree), new_edge(tree)
@@ -139,13 +139,13 @@ def link(tree: Tree, old: int, new: int) -> int:
     return marker
 
 
-@kernel
+@in_place_kernel
 def lay_beside(tree: Tree, edge: int, other: int) -> None:
     """Give `edge` the ends of `other`."""
     tree.edges[edge].tail, tree.edges[edge].head = ends(tree, other)
 
 
-@kernel
+@in_place_kernel
 def glue(tree: Tree, marker: int, vertex: int, twin_vertex: int) -> None:
     """Merge the rigid members of `marker` and its twin so that the given ends of the two meet."""
     twin = twin_of(tree, marker)

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from flowtrack.analysis.unimodular.budget import Budget
 from flowtrack.analysis.unimodular.evidence import NetworkTree, Proof, TwoColouring
-from flowtrack.analysis.unimodular.holes import find_hole
+from flowtrack.analysis.unimodular.found import Found
+from flowtrack.analysis.unimodular.holes import odd_hole
 from flowtrack.analysis.unimodular.lines import Lines, lines_of, make_positive, outwards
 from flowtrack.analysis.unimodular.matrices import Part
 from flowtrack.analysis.unimodular.members import EDGES, Tree, assemble, new_edge, with_room
@@ -23,12 +24,11 @@ _COLUMNS_PER_CALL = 20_000  # the clock is read between calls
 
 
 class Attempt(NamedTuple):
-    """The blocks that a method proved, and the rest with the columns at which it got stuck."""
+    """The blocks that a method proved, and the rest."""
 
     proven: Part
     proof: Proof | None
     rest: Part
-    stuck: Ints
 
 
 def two_colour(part: Part, budget: Budget) -> Attempt:
@@ -44,8 +44,8 @@ def two_colour(part: Part, budget: Budget) -> Attempt:
     if fits.any():
         by_column = proven.matrix.tocsc()
         by_column.data[1::2] *= -1
-        proof = TwoColouring(_signs(proven, by_column, budget)[: len(proven.rows)])
-    return Attempt(proven, proof, part.take_lines(~fits), part.columns[:0])
+        proof = TwoColouring(_signs(proven, by_column)[: len(proven.rows)])
+    return Attempt(proven, proof, part.take_lines(~fits))
 
 
 def find_tree(part: Part, budget: Budget) -> Attempt:
@@ -53,15 +53,7 @@ def find_tree(part: Part, budget: Budget) -> Attempt:
     height, count = len(part.rows), sum(part.matrix.shape)
     lines = lines_of(part.matrix)
     order, block = outwards(lines, 0)
-    columns, stuck = order[order >= height], np.full(block.max() + 1, -1)
-    tree, done = with_room(2 * count + 16), 0
-    while done < len(columns):
-        budget.check()
-        batch = columns[done : done + _COLUMNS_PER_CALL]
-        added = _add_columns(tree, lines, batch, block, stuck)
-        if added < len(batch):
-            tree = with_room(2 * len(tree.edges), tree)
-        done += added
+    tree, stuck = realise(lines, order[order >= height], block, budget)
     fits: Bools = stuck[block] < 0
     proven, proof = part.take_lines(fits), None
     if fits.any():
@@ -70,19 +62,34 @@ def find_tree(part: Part, budget: Budget) -> Attempt:
         by_column = proven.matrix.tocsc()
         start, rows = by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64)
         by_column.data *= _directions(start, rows, arcs[:tall], arcs[tall:], arcs.max() + 1)
-        arcs = np.where(_signs(proven, by_column, budget)[:, None] > 0, arcs, arcs[:, ::-1])
+        arcs = np.where(_signs(proven, by_column)[:, None] > 0, arcs, arcs[:, ::-1])
         proof = NetworkTree(arcs[:tall], arcs[tall:])
-    return Attempt(proven, proof, part.take_lines(~fits), part.columns[stuck[stuck >= 0] - height])
+    return Attempt(proven, proof, part.take_lines(~fits))
 
 
-def _signs(part: Part, agreement: sparse.csc_array, budget: Budget) -> Array:
+def realise(lines: Lines, columns: Ints, block: Ints, budget: Budget) -> tuple[Tree, Ints]:
+    """Make paths of `columns`, which come in breadth-first order, whatever their signs. Also gives
+    the first column of each block that fits no tree, or −1."""
+    tree, stuck, done = with_room(2 * len(block) + 16), np.full(block.max() + 1, -1), 0
+    while done < len(columns):
+        budget.check()
+        batch = columns[done : done + _COLUMNS_PER_CALL]
+        added = _add_columns(tree, lines, batch, block, stuck)
+        if added < len(batch):
+            tree = with_room(2 * len(tree.edges), tree)
+        done += added
+    return tree, stuck
+
+
+def _signs(part: Part, agreement: sparse.csc_array) -> Array:
     """The lines to negate so that `part` has the wanted signs; `agreement` is 1 where it does."""
     lines = lines_of(agreement.tocsr())
     order, _ = outwards(lines, 0)
     sign, conflict = make_positive(lines, order)
     if conflict >= 0:
-        find_hole(part, order[: conflict + 1], budget, first=conflict)
-        raise AssertionError("a conflict of signs always closes a hole")
+        raise Found(
+            part.take_lines(odd_hole(lines_of(part.matrix), order[: conflict + 1])), minimal=True
+        )
     return sign
 
 
@@ -93,8 +100,8 @@ def _add_columns(tree: Tree, lines: Lines, columns: Ints, block: Ints, stuck: In
         new_edge(tree)  # line i is edge i
     for place in range(len(columns)):
         column = columns[place]
-        if stuck[block[column]] < 0:
-            rows = lines.other[lines.start[column] : lines.start[column + 1]]
+        rows = lines.other[lines.start[column] : lines.start[column + 1]]
+        if stuck[block[column]] < 0 and len(rows) > 1:
             outcome = add_column(tree, column, rows)
             if outcome == NO_ROOM:
                 return place

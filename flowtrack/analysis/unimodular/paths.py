@@ -23,12 +23,12 @@ from flowtrack.analysis.unimodular.members import (
     twin_of,
 )
 from flowtrack.arrays import Array
-from flowtrack.jit import kernel
+from flowtrack.jit import in_place_kernel
 
 ADDED, NO_PATH, NO_ROOM = range(3)
 
 
-@kernel
+@in_place_kernel
 def add_column(tree: Tree, column: int, rows: Array) -> int:
     """`rows` are two edges or more. Some are in the tree already, unless a block starts here."""
     count, fresh = _mark_rows(tree, rows)
@@ -63,7 +63,7 @@ def add_column(tree: Tree, column: int, rows: Array) -> int:
     return ADDED
 
 
-@kernel
+@in_place_kernel
 def _visit(tree: Tree, member: int, count: int) -> int:
     """Add `member` to the `count` visited ones if it is new; return their number."""
     record = tree.members[member]
@@ -75,14 +75,14 @@ def _visit(tree: Tree, member: int, count: int) -> int:
     return count + 1
 
 
-@kernel
+@in_place_kernel
 def _mark(tree: Tree, edge: int, member: int) -> None:
     record = tree.members[member]
     tree.edges[edge].next_marked, record.first_marked = record.first_marked, edge
     record.marked_count += 1
 
 
-@kernel
+@in_place_kernel
 def _mark_rows(tree: Tree, rows: Array) -> tuple[int, int]:
     """The number of members that hold some of `rows`, and the number of rows that none holds."""
     tree.used[VISITS] += 1
@@ -98,7 +98,7 @@ def _mark_rows(tree: Tree, rows: Array) -> tuple[int, int]:
     return count, fresh
 
 
-@kernel
+@in_place_kernel
 def _connect(tree: Tree, count: int) -> int:
     """Climb from all visited members in turn until they have met."""
     pieces, place = count, 0
@@ -118,7 +118,7 @@ def _connect(tree: Tree, count: int) -> int:
     return count
 
 
-@kernel
+@in_place_kernel
 def _odd_vertices(tree: Tree, member: int) -> tuple[int, int, int]:
     """How many vertices of a rigid member meet an odd number of marked edges, and two of them."""
     count, first, second = 0, NONE, NONE
@@ -135,7 +135,7 @@ def _odd_vertices(tree: Tree, member: int) -> tuple[int, int, int]:
     return count, first, second
 
 
-@kernel
+@in_place_kernel
 def _spans(tree: Tree, member: int, marker: int) -> bool:
     """Whether the marked edges of `member` lead from one end of `marker` to the other."""
     record = tree.members[member]
@@ -146,7 +146,7 @@ def _spans(tree: Tree, member: int, marker: int) -> bool:
     return count == 2 and min(first, second) == min(tail, head) and first + second == tail + head
 
 
-@kernel
+@in_place_kernel
 def _prune(tree: Tree, count: int) -> int:
     """Drop the leaves in which the path does not end. Return an end of the chain that is left."""
     for place in range(count):
@@ -172,7 +172,7 @@ def _prune(tree: Tree, count: int) -> int:
     return end
 
 
-@kernel
+@in_place_kernel
 def _squeeze(tree: Tree, polygon: int) -> int:
     """One edge of `polygon` that stands for all its marked ones, if it has any."""
     edge: int = tree.members[polygon].first_marked
@@ -185,7 +185,7 @@ def _squeeze(tree: Tree, polygon: int) -> int:
     return link(tree, polygon, series)
 
 
-@kernel
+@in_place_kernel
 def _bridge_polygon(tree: Tree, polygon: int) -> int:
     """An edge of a rigid member that has the same ends as the marked edges of `polygon`."""
     record = tree.members[polygon]
@@ -206,7 +206,7 @@ def _bridge_polygon(tree: Tree, polygon: int) -> int:
     return edge
 
 
-@kernel
+@in_place_kernel
 def _cross_polygon(tree: Tree, polygon: int, entry: int, leave: int) -> tuple[int, int]:
     """Fix the order entry, marked edges, leave, other edges. Return the ends of the marked ones."""
     marked = _squeeze(tree, polygon)
@@ -232,7 +232,7 @@ def _cross_polygon(tree: Tree, polygon: int, entry: int, leave: int) -> tuple[in
     return ends(tree, marked)
 
 
-@kernel
+@in_place_kernel
 def _cross_rigid(tree: Tree, member: int, entry: int, leave: int) -> tuple[int, int]:
     """The ends of the marked edges: one on `entry` and one on `leave`, where those exist."""
     count, first, second = _odd_vertices(tree, member)
@@ -263,14 +263,14 @@ def _cross_rigid(tree: Tree, member: int, entry: int, leave: int) -> tuple[int, 
     return tail, head if count else tail
 
 
-@kernel
+@in_place_kernel
 def _touches(tree: Tree, marker: int, vertex: int) -> bool:
     if marker == NONE:
         return True
     return vertex in ends(tree, marker)
 
 
-@kernel
+@in_place_kernel
 def _merge_chain(tree: Tree, member: int) -> tuple[int, int, int]:
     """Merge the chain that starts at `member`. Return the result and the ends of the path."""
     entry = start = reached = NONE

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowtrack.analysis.unimodular.lines import Lines, lines_of
 from flowtrack.analysis.unimodular.matrices import Part
-from flowtrack.arrays import Array, Ints
+from flowtrack.arrays import Array, Bools, Ints
 from flowtrack.jit import kernel
 
 
@@ -20,16 +20,17 @@ class Reduction(NamedTuple):
 
 
 def reduce(part: Part) -> Reduction:
-    count = sum(part.matrix.shape)
-    weights = np.random.default_rng(0).integers(1, 2**63, count)
-    removed, twin, twin_sign = _remove(lines_of(part.matrix), weights)
-    kept = np.ones(count, bool)
-    kept[removed] = False
+    removed, twin, twin_sign, kept = removable(lines_of(part.matrix))
     return Reduction(removed, twin[removed], twin_sign[removed], part.take_lines(kept))
 
 
+def removable(lines: Lines) -> tuple[Ints, Ints, Array, Bools]:
+    """The lines to remove in turn; and each line's twin, their sign, and whether it stays."""
+    return _remove(lines, np.random.default_rng(0).integers(1, 2**63, len(lines.start) - 1))
+
+
 @kernel
-def _remove(lines: Lines, weights: Ints) -> tuple[Ints, Ints, Array]:
+def _remove(lines: Lines, weights: Ints) -> tuple[Ints, Ints, Array, Bools]:
     """Lines are compared by a 64-bit linear hash, which follows each removal in constant time.
 
     The verifier compares them entry by entry, so a collision cannot become a wrong answer.
@@ -73,4 +74,4 @@ def _remove(lines: Lines, weights: Ints) -> tuple[Ints, Ints, Array]:
             if not (gone[crossed] or queued[crossed]):
                 queued[crossed], waiting[added % count] = True, crossed
                 added += 1
-    return removed[:steps], twin, twin_sign
+    return removed[:steps], twin, twin_sign, ~gone

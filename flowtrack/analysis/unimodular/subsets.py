@@ -10,7 +10,6 @@ from flowtrack.analysis.unimodular.matrices import Part
 from flowtrack.arrays import Array, Ints
 from flowtrack.jit import kernel
 
-MOST_ROWS = 18
 _SUBSETS_PER_CALL = 256  # the clock is read between calls
 
 

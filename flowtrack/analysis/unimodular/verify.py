@@ -10,7 +10,8 @@ from flowtrack.analysis.subjects import Matrix
 from flowtrack.analysis.unimodular.evidence import (
     Certificate,
     NetworkTree,
-    Proof,
+    SubsetSigns,
+    Sum,
     TwoColouring,
     Violation,
 )
@@ -28,10 +29,22 @@ def verify_unimodular(matrix: Matrix, evidence: Certificate | Violation) -> bool
             return False
         value = determinant(matrix[rows][:, columns])
         return value not in (-1, 0, 1) and float(value) == evidence.determinant
-    if not isinstance(evidence, Certificate) or (np.abs(matrix.data) != 1).any():
-        return False
-    matrix = matrix.astype(np.int64)
-    return _covers(matrix, evidence) and _reduces(matrix, evidence) and _proves(matrix, evidence)
+    claims = [(matrix, evidence)]  # a list, since sums may nest deeper than Python's calls
+    while claims:
+        matrix, certificate = claims.pop()
+        if not isinstance(certificate, Certificate) or (np.abs(matrix.data) != 1).any():
+            return False
+        matrix = matrix.astype(np.int64)
+        if not (_covers(matrix, certificate) and _reduces(matrix, certificate)):
+            return False
+        for block in certificate.blocks:
+            part, proof = matrix[block.rows][:, block.columns], block.proof
+            part = part.T if block.transposed else part
+            if isinstance(proof, Sum) and (pieces := _pieces(part.tocsr(), proof)):
+                claims += zip(pieces, (proof.first, proof.second), strict=True)
+            elif isinstance(proof, Sum) or not _holds(part, proof):
+                return False
+    return True
 
 
 def determinant(square: Sparse) -> Fraction:
@@ -95,15 +108,38 @@ def _reduces(matrix: Sparse, certificate: Certificate) -> bool:
     return bool((left <= np.where(copy, 0, 1)).all())
 
 
-def _proves(matrix: Sparse, certificate: Certificate) -> bool:
-    for block in certificate.blocks:
-        part = matrix[block.rows][:, block.columns]
-        if not _holds(part.T if block.transposed else part, block.proof):
-            return False
-    return True
+def _pieces(matrix: Sparse, proof: Sum) -> list[Sparse]:
+    """The two matrices whose sum `matrix` is after the pivots. Empty if it is no such sum."""
+    if proof.pivots.shape[1:] != (2,) or not _inside(matrix, *proof.pivots.T):
+        return []
+    for row, column in proof.pivots.tolist():
+        pivot, down, across = matrix[row, column], matrix[:, [column]], matrix[[row]]
+        if abs(pivot) != 1:
+            return []
+        down.data[down.indptr[row]] = across.data[across.indices == column] = 0
+        matrix = matrix - down @ (pivot * across)
+        matrix[row, column] = -pivot
+        if np.abs(matrix.data).max() > 1:
+            return []
+    rows, columns, vectors = proof.rows, proof.columns, (proof.a, proof.b, proof.c, proof.d)
+    if not (rows.dtype == columns.dtype == bool and rows.shape + columns.shape == matrix.shape):
+        return []
+    for vector, mask in zip(vectors, (rows, ~columns, columns, ~rows), strict=True):
+        if vector.shape != (mask.sum(),) or not np.isin(vector, (-1, 0, 1)).all():
+            return []
+    a, b, c, d = (sparse.csr_array(vector[None].astype(np.int64)) for vector in vectors)
+    upper, lower = matrix[rows], matrix[~rows]
+    if (upper[:, ~columns] != a.T @ b).nnz or (lower[:, columns] != d.T @ c).nnz:
+        return []
+    left, right, one = upper[:, columns], lower[:, ~columns], sparse.csr_array([[1]])
+    if c.nnz:
+        layouts = [[left, a.T, a.T], [c, None, one]], [[one, None, b], [d.T, d.T, right]]
+    else:
+        layouts = [[left, a.T]], [[b], [right]]
+    return [sparse.block_array(layout, format="csr") for layout in layouts]
 
 
-def _holds(matrix: Sparse, proof: Proof) -> bool:
+def _holds(matrix: Sparse, proof: TwoColouring | NetworkTree | SubsetSigns) -> bool:
     height, width = matrix.shape
     if isinstance(proof, TwoColouring):
         if proof.colour.shape != (height,) or (np.abs(proof.colour) != 1).any():
