@@ -2,16 +2,18 @@
 
 Usage: FLOWTRACK_DATA=folder python benchmarks/proofreading.py [PART ...]
 
-The parts are margins, ranking, edit and proofreading; without any, all are run. The last draws
-docs/images/proofreading.png. Times are CPU times.
+The parts are margins, ranking, edit, page and proofreading; without any, all are run. The last
+draws docs/images/proofreading.png. Times are CPU times, except the browser's.
 """
 
 import argparse
 import logging
 import os
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -163,6 +165,44 @@ def edit() -> None:
             row(name, f"{anew:.3f} s", *(f"{1e3 * t:.1f} ms, {anew / t:.1f}×" for t in times))
 
 
+def page() -> None:
+    """100,000 detections in few frames and in many. It needs Playwright and Chromium."""
+    from playwright.sync_api import sync_playwright
+
+    header(
+        "Frames", "Detections in each", "Writing", "Size", "Opening", "Drawing a frame", "A mark"
+    )
+    flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    timed = """([count, step]) => {
+        const started = performance.now();
+        for (let k = 0; k < count; k++) {
+            step ? review.show(k % review.scene.frames.length) : review.markLink("wrong");
+            review.view.paint();
+            review.view.pen.getImageData(0, 0, 1, 1);  // waits for the pixels
+            document.body.offsetHeight;  // and for the layout
+        }
+        return (performance.now() - started) / count;
+    }"""
+    with sync_playwright() as driver, TemporaryDirectory() as folder:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        for frames, people in ((1000, 100), (50, 2000)):
+            side = int(6 * people**0.5)
+            scene = ft.Scene(
+                frames=frames, people=people, width=side, height=side, misses=0, clutter=0
+            )
+            solution, path = MinCostFlow().solve(scene.detections()), Path(folder, "review.html")
+            writing, tab = seconds(solution.report, path), browser.new_page()
+            started = time.perf_counter()
+            tab.goto(path.as_uri())
+            tab.wait_for_selector("body[data-ready]")
+            opening, drawing = time.perf_counter() - started, tab.evaluate(timed, [100, True])
+            tab.keyboard.press("j")
+            marking = tab.evaluate(timed, [50, False])
+            size = f"{path.stat().st_size / 1e6:.1f} MB"
+            times = f"{opening:.1f} s", f"{drawing:.0f} ms", f"{marking:.0f} ms"
+            row(f"{frames:,}", f"{people:,}", f"{writing:.1f} s", size, *times)
+
+
 def idf1(solution: ft.Solution, who: np.ndarray) -> float:
     """Over the detections, with each node's true object in `who`."""
     true, found = who[solution.paths["node"]], solution.paths["track_id"]
@@ -214,7 +254,7 @@ def proofreading() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (margins, ranking, edit, proofreading)}
+    parts = {part.__name__: part for part in (margins, ranking, edit, page, proofreading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     chosen = parser.parse_args().parts or parts

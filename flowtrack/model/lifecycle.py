@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from flowtrack.analysis.conflict import Conflict
+from flowtrack.analysis.conflict import Conflict, find_conflict
 from flowtrack.clock import Deadline
 from flowtrack.data import Tracks
 from flowtrack.errors import (
@@ -352,6 +352,14 @@ class Model(Assembly):
         return model._solved(model.problem, solver, options)
 
     def _solved(self, problem: Problem, solver: str | Solver, options: SolveOptions) -> Solution:
+        # With side rows, the whole model could take very long to find this out.
+        marked = marks_alone(self) if problem.obstacle else None
+        check = marked and solve(
+            Model(*marked).problem, "highs", time_limit=options.get("time_limit")
+        )
+        if check and check.status is Status.INFEASIBLE:
+            note = "the edits contradict each other"
+            return Solution(self, Result(Status.INFEASIBLE, notes=(note,), solver="highs"))
         try:
             return Solution(self, solve(problem, solver, **options))
         except Interrupted as stop:
@@ -382,7 +390,8 @@ class Model(Assembly):
         """
         deadline, marked = Deadline(time_limit), marks_alone(self)
         with suppress(SolverError):
-            if marked and (found := marked.conflict(solver, time_limit=deadline.limit(0.5))):
+            small = marked and Model(*marked).problem
+            if small and (found := find_conflict(small, solver, time_limit=deadline.limit(0.5))):
                 return found
         return super().conflict(solver, time_limit=deadline.limit() if marked else time_limit)
 

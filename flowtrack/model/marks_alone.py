@@ -8,11 +8,12 @@ from flowtrack.arrays import compact, concatenated_ranges
 from flowtrack.graph import Graph
 from flowtrack.model.assembly import Assembly
 from flowtrack.model.bridges import row_name
+from flowtrack.model.term import Term
 from flowtrack.model.terms import Capacity, Conservation, Edits
 from flowtrack.model.terms.edits import MARKS
 
 
-def marks_alone(model: Assembly) -> Assembly | None:
+def marks_alone(model: Assembly) -> tuple[Graph, list[Term]] | None:
     """The marked detections, with every link among those that marks connect.
 
     None unless the model has edits, and its tracks are disjoint paths through detections.
@@ -36,4 +37,4 @@ def marks_alone(model: Assembly) -> Assembly | None:
     head, tail = concatenated_ranges(np.arange(len(group)), group.searchsorted(group, "right"))
     later = frame[head] > frame[tail]
     small = Graph({"frame": frame, "row": row}, {"tail": tail[later], "head": head[later]})
-    return Assembly(small, [Conservation(), Capacity(), *edits])
+    return small, [Conservation(), Capacity(), *edits]

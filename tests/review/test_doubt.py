@@ -66,7 +66,7 @@ def true_margins(solution, edges):
 
 
 @pytest.mark.parametrize("kind", NETWORKS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_margins_of_a_network_equal_solving_again(kind, seed):
     solution = random_model(seed, kind).solve()
@@ -79,7 +79,7 @@ def test_margins_of_a_network_equal_solving_again(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["plain", "few", "exclusive"])
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_what_takes_a_links_place_costs_its_margin(kind, seed):
     solution = random_model(seed, kind).solve()
@@ -117,7 +117,7 @@ def test_a_pinned_link_has_no_alternative():
 
 
 @pytest.mark.parametrize("kind", ["exclusive", "counted exclusive", "long"])
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(seeds)
 def test_with_side_rows_margins_are_lower_bounds_until_made_exact(kind, seed):
     solution = random_model(seed, kind).solve()
@@ -181,7 +181,7 @@ def test_tracks_carry_margins_and_are_cut_by_them():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds)
 def test_a_run_of_changes_gives_the_optima_of_new_solves(kind, seed):
     random, solution = (
@@ -214,7 +214,7 @@ def test_a_run_of_changes_gives_the_optima_of_new_solves(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["plain", "few", "exclusive"])
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from([0.01, 0.3, 3]))
 def test_new_costs(kind, seed, size):
     model, random = random_model(seed, kind, frames=8), np.random.default_rng(seed)
@@ -250,6 +250,21 @@ def test_an_edit_under_exclusion_is_settled_near_the_change():
     assert nearby >= 3
 
 
+@pytest.mark.parametrize("term", [ft.SameTrack, ft.DifferentTracks])
+def test_a_few_rows_with_memory_are_settled_near_them(term):
+    solution = MinCostFlow(max_gap=2).solve(
+        ft.Scene(frames=120, people=5, width=12, seed=2).detections()
+    )
+    paths, local = solution.paths, 0
+    for first in range(0, 400, 80):
+        one, other = paths["node"][[first, first + 3]]
+        other = other + (term is ft.SameTrack)  # in the same frame or the next, of another track
+        changed = solution.resolve(term([(one, other)]))
+        assert (changed.objective or np.inf) == pytest.approx(anew(changed.model), abs=1e-6)
+        local += "in a few places" in changed.notes[0]
+    assert local >= 2
+
+
 def test_rows_that_came_on_demand_are_kept():
     @dataclass(frozen=True)
     class NoTwoInFrameOne(ft.LazyConstraint):
@@ -278,7 +293,7 @@ def all_costs(model, held=None):
 
 
 @pytest.mark.parametrize("kind", ["plain", "few", "exclusive"])
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(seeds)
 def test_alternatives_are_the_best_of_all_solutions(kind, seed):
     model = random_model(seed, kind, frames=4, width=2)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 import flowtrack as ft
-from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack.arrays import Bools, Floats, Ints, compact
 from flowtrack.problem import Family
 from flowtrack_solvers.auto.budget import Budget
 from flowtrack_solvers.auto.integer import solve_integer
@@ -18,25 +18,36 @@ from flowtrack_solvers.auto.record import Record
 
 _FIRST_STEPS = 2  # links or side rows from a regret
 _MOST_SHARE, _FEW_NODES = 0.1, 200  # of the nodes; beyond both, pricing the whole is quicker
+_MOST_OWN = 0.05  # variables of terms, per variable of the network
 _NO_REGRET = 1e-8
+
+
+def is_local(problem: ft.Problem) -> bool:
+    """Whether it is one network, with few enough further variables to take them all along."""
+    if len(problem.layers) != 1 or not problem.networks:
+        return False
+    [network] = problem.networks.values()
+    is_unit = compact(network.node.upper).max(initial=0) <= 1
+    return bool(is_unit and problem.n_columns <= (1 + _MOST_OWN) * network.n_columns)
 
 
 def settle_nearby(
     model: Lagrangian, relaxed: Relaxed, start: ft.SparseVector, budget: Budget, record: Record
 ) -> None:
     """Close the `record` if that can be done near where `start` and the `relaxed` flow disagree."""
-    if len(model.networks) != 1 or model.loose.size:
+    if not is_local(model.problem):
         return
     [network], x = relaxed.networks, np.asarray(start)
     graph, duals = network.graph, np.asarray(relaxed.results[0].duals)
     value = model.matrix @ x
     regret = np.abs(relaxed.prices * value - model.price_terms(relaxed.prices))
+    entries = model.matrix.tocoo()
+    in_flow = entries.col < network.n_columns
     rows = np.flatnonzero((regret > _NO_REGRET) | model.broken(start))
+    rows = np.union1d(rows, entries.row[~in_flow])
     is_near = np.zeros(graph.n_nodes, dtype=bool)
-    owner = _owners(network, model.matrix.indices)
-    touches = csr_array(
-        (np.ones(len(owner)), owner, model.matrix.indptr), (len(value), graph.n_nodes)
-    )
+    at = entries.row[in_flow], _owners(network, entries.col[in_flow])
+    touches = csr_array((np.ones(in_flow.sum()), at), (len(value), graph.n_nodes))
     is_near[touches[rows].indices] = True
     is_near[_owners(network, _doubtful(network, duals, x, relaxed.x))] = True
     steps = _FIRST_STEPS
@@ -57,7 +68,7 @@ def settle_nearby(
 
 def _doubtful(network: ft.FlowNetwork, duals: Floats, x: Floats, best: ft.SparseVector) -> Ints:
     """The columns in which `x` has a regret, or breaks a bound. In all others `best` may differ."""
-    columns = np.flatnonzero(x != np.asarray(best))
+    columns = np.flatnonzero((x != np.asarray(best))[: network.n_columns])
     cost, lower, upper = (gathered(network, name, columns) for name in ("cost", "lower", "upper"))
     reduced = _reduced(network, duals, columns, cost)
     return columns[(np.abs(reduced) > _NO_REGRET) | (x[columns] < lower) | (x[columns] > upper)]
@@ -70,8 +81,10 @@ def _solve_around(
     graph, nodes = network.graph, np.flatnonzero(is_near)
     edges = np.union1d(graph.successors.edges_at(nodes), graph.predecessors.edges_at(nodes))
     gates = (np.flatnonzero(is_near[at]) for at in (graph.entries, graph.exits))
-    columns = network.unit_flow(nodes, edges, *gates).index
-    balance, side = network.incidence(columns).tocsr(), model.matrix[:, columns]
+    flow = network.unit_flow(nodes, edges, *gates).index
+    columns = np.append(flow, model.loose)
+    balance, side = network.incidence(flow).tocsr(), model.matrix[:, columns]
+    balance.resize(balance.shape[0], len(columns))
     ends, rows = (np.flatnonzero(np.diff(matrix.indptr)) for matrix in (balance, side))
     is_entry = _families(network, columns) == Family.ENTRY
     count = csr_array(is_entry[None] * float(is_counted(network)))
@@ -82,13 +95,14 @@ def _solve_around(
         np.concatenate([np.zeros(len(ends)), [tracks], sides[rows]])
         for tracks, sides in ((network.min_tracks, model.lower), (network.max_tracks, model.upper))
     )
-    lower, upper = model.gather("lower", columns), np.minimum(model.gather("upper", columns), 1)
+    lower, upper = model.gather("lower", columns), model.gather("upper", columns)
+    upper[: len(flow)] = np.minimum(upper[: len(flow)], 1)
     held = total - matrix @ x[columns]
 
     def program(cost: Floats, kept: Ints, rest: Floats | float) -> ft.LinearProgram:
         return ft.LinearProgram(
             cost, matrix[kept], row_lower=(least - rest)[kept], row_upper=(most - rest)[kept],
-            lower=lower, upper=upper, integer=True,
+            lower=lower, upper=upper, integer=model.gather("integer", columns),
         )  # fmt: skip
 
     found = solve_integer(
@@ -104,7 +118,8 @@ def _solve_around(
     is_whole = np.diff(side.indptr)[rows] == np.diff(model.matrix.indptr)[rows]
     inner = np.flatnonzero(np.concatenate([is_near[ends % graph.n_nodes], [False], is_whole]))
     prices = np.concatenate([duals[ends], [0.0], relaxed.prices[rows]])[inner]
-    reduced = _reduced(network, duals, columns, gathered(network, "cost", columns))
+    reduced = model.gather("cost", columns) - relaxed.prices[rows] @ side[rows]
+    reduced[: len(flow)] = _reduced(network, duals, flow, reduced[: len(flow)])
     floor = (
         reduced @ relaxed.x.at(columns) + model.price_terms(relaxed.prices)[rows[is_whole]].sum()
     )

@@ -66,6 +66,9 @@ def _searched(problem: ft.Problem, budget: Budget) -> ft.Result:
         if has_memory(problem):
             from flowtrack_solvers.auto.spans.search import search
 
+            if _is_settled_locally(problem, budget, record):
+                reason = f"the model has {problem.obstacle}, which matter only in a few places"
+                return _explained(replace(record.result(), solver=solver), reason)
             reason = f"the model has {problem.obstacle}, which are solved span by span"
             record.offer(_nothing(problem))
             is_split = search(problem, budget, record)
@@ -142,6 +145,26 @@ def _resumed(model: "Lagrangian", budget: Budget, record: Record) -> "Relaxed | 
     if not record.is_closed:
         settle_nearby(model, relaxed, start, budget, record)
     return relaxed
+
+
+def _is_settled_locally(problem: ft.Problem, budget: Budget, record: Record) -> bool:
+    """For a few rows with memory, such as a proofreader's marks. Does it close the `record`?"""
+    from flowtrack_solvers.auto.lagrangian import Lagrangian, Relaxed
+    from flowtrack_solvers.auto.nearby import is_local, settle_nearby
+
+    has_own = problem.n_columns > problem.columns.starts[problem.n_flow_blocks]
+    if not has_own or not is_local(problem):
+        return False
+    model, budget = Lagrangian(problem), budget.within(0.5)
+    if np.isfinite(model.loose_at_rest()).all() and _resumed(model, budget, record) is None:
+        free = model.relaxed(np.zeros(len(model.lower)), budget.limit())
+        if isinstance(free, Relaxed):
+            record.progress = free.progress
+            record.prove(free.bound)
+            settle_nearby(model, free, free.x, budget, record)
+    if not record.is_closed:
+        record.progress = Progress()  # prices that prove little would only weaken the margins
+    return record.is_closed
 
 
 def _joint_name(budget: Budget) -> str:
