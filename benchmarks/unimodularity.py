@@ -107,7 +107,7 @@ def berclaz(options):
 
 
 def by_cmr(matrix):
-    """CMR's verdict and seconds. The verdict is None where it stops with an error, or after 10 s."""
+    """CMR's verdict and seconds. The verdict is None after an error, or after 10 s."""
     sage = import_module("sage.all__sagemath_modules")
     entries = {(int(i), int(j)): int(matrix[i, j]) for i, j in np.argwhere(matrix)}
     space = sage.MatrixSpace(sage.ZZ, *matrix.shape, sparse=True)
