@@ -116,11 +116,14 @@ class GroundDetections(Detections):
     Attributes:
         rig: The rig, with its estimated bounds, offsets and frame rate filled in.
         cell_size: The side of a cell that suits these points.
+        thinned: Whether there is one point for each object, or one for each likely cell.
     """
 
-    def __init__(self, frame: ArrayLike, *, rig: Rig, cell_size: float, **columns: Any) -> None:
+    def __init__(
+        self, frame: ArrayLike, *, rig: Rig, cell_size: float, thinned: bool = True, **columns: Any
+    ) -> None:
         super().__init__(frame, frame_rate=rig.frame_rate, **columns)
-        self.rig, self.cell_size = rig, cell_size
+        self.rig, self.cell_size, self.thinned = rig, cell_size, thinned
 
 
 def within(points: Floats, bounds: Sequence[float] | Floats) -> Bools:

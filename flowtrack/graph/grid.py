@@ -96,6 +96,31 @@ class GridGraph(Graph):
         edge = frame.edge - frame.edges_per_period
         return frame._replace(edge=edge, first=n_cells, stop=self.n_nodes)
 
+    def subgraph(self, keep: ArrayLike) -> Graph:
+        """As a graph's, but a move at a time, so that no edge that leaves them is ever made."""
+        nodes, n_cells = selection(keep, self.n_nodes, "keep"), self.grid.n_cells
+        number = np.full(self.n_nodes + n_cells, -1)
+        number[nodes] = np.arange(len(nodes))
+        time, cell = np.divmod(nodes, max(n_cells, 1))
+        first, stop = (self._from_cell.searchsorted(cell, side) for side in ("left", "right"))
+        found = [nodes[:0]]
+        for k in range((stop - first).max(initial=0)):
+            own = np.flatnonzero(first + k < stop)
+            own = own[number[(time[own] + 1) * n_cells + self._to_cell[first[own] + k]] >= 0]
+            found.append(time[own] * len(self._from_cell) + first[own] + k)
+        edges = np.sort(np.concatenate(found))
+        tail, head = self.endpoints(edges)
+        entries, exits = number[self.entries], number[self.exits]
+        return Graph(
+            {name: frozen(self.nodes.at(name, nodes)) for name in self.nodes},
+            {name: frozen(self.edges.at(name, edges)) for name in self.edges}
+            | {"tail": number[tail], "head": number[head]},
+            entries=entries[entries >= 0],
+            exits=exits[exits >= 0],
+            frames=self.frames,
+            grid=self.grid,
+        )
+
 
 def _repeating(first_frame: Array, positions: Ints) -> Array:
     return first_frame[positions % len(first_frame)]

@@ -22,6 +22,10 @@ _SAMPLE_FRAMES, _ROUNDS = 120, 3
 _CELLS = 128  # along the longer side, for the fields of view
 _FAINT = -4.0  # log-odds
 _LEAST_SUPPORT = 0.3
+_EVEN, _KEEN = (
+    0.42,
+    10.0,
+)  # the share of support at which a cell is as likely as not; the slope there
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Fusion:
         place, spread = habits.corrected(self.seen)
         place, spread = (
             (place - grid.origin) / side - 0.5,
-            spread / np.outer(side, side) + np.eye(2),
+            spread / np.outer(side, side) + np.eye(2) / 2,
         )
         chance, centres = (
             expit(habits.log_odds(self.seen)),
@@ -86,7 +90,9 @@ class Fusion:
             share = support[cell].sum(axis=1) / np.maximum(voters, 1)
             cell, share = cell[share > _LEAST_SUPPORT], share[share > _LEAST_SUPPORT]
             members = np.where(best[cell] >= 0, best[cell] + rows.start, -1)
-            parts.append((frame.repeat(len(cell)), centres[cell], share, members))
+            parts.append(
+                (frame.repeat(len(cell)), centres[cell], expit(_KEEN * (share - _EVEN)), members)
+            )
         frame, places, shares, members = map(np.concatenate, zip(*parts, strict=True))
         return frame, places, shares, members
 

@@ -70,6 +70,7 @@ def locate(rig: Rig, *, thin: bool = True, cell_size: float | None = None) -> Gr
         found.frame,
         rig=stage.rig,
         cell_size=grid.sides[0],
+        thinned=thin,
         points=found.place,
         score=found.chance,
         attributes=attributes,

@@ -1,30 +1,43 @@
 """Berclaz, Fleuret, Türetken and Fua (2011): disjoint paths through an occupancy grid."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack import parameter
+from flowtrack.cameras import GroundDetections
+from flowtrack_formulations._floor.area import HELP, check_area, cropped
+from flowtrack_formulations._floor.findings import grid_findings
+from flowtrack_formulations._floor.graphs import Access, fits, grid_graph, sampled, walks_on
+from flowtrack_formulations._floor.walks import FEWEST
 from flowtrack_formulations._misfits import warn_of_unused
 
-_OF_THE_GRAPH = ("radius", "access", "prune", "cell_size", "bounds")
+_OF_THE_GRAPH = ("radius", "access", "prune", "cell_size", "bounds", "sparse")
+_ESTIMATED = ("radius", "access", "entry_cost", "move_cost", "sparse")
+_STEP = 0.1  # the price of the longest move, as a share of an object's reward in a frame
 
 
 @dataclass(frozen=True, kw_only=True)
 class Berclaz(ft.Formulation):
     """The most probable disjoint paths through an occupancy map.
 
-    `radius`, `access` and `max_tracks` default to the settings of a `.ksp` file.
+    `radius`, `access` and `max_tracks` default to the settings of a `.ksp` file. For detections
+    and rigs, what is left open is estimated.
     """
 
-    radius: int | None = parameter(None, "cells that an object can move per frame (1)", minimum=0)
-    access: Literal["border", "all", "none"] | Sequence[int] | None = parameter(
-        None, "cells where objects may come and go, as x + y·width (border)"
+    radius: int | None = parameter(
+        None, "cells that an object can move per frame (1; for detections, estimated)", minimum=0
     )
-    entry_cost: float = parameter(0.0, "the price of starting a track, in the first frame too")
+    access: Access | None = parameter(
+        None, "cells where objects may come and go, as x + y·width (border; observed)"
+    )
+    entry_cost: float | None = parameter(
+        None, "the price of starting a track, in the first frame too (0; estimated)"
+    )
     exit_cost: float = parameter(0.0, "the price of ending a track")
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
     prune: float | None = parameter(
@@ -33,12 +46,28 @@ class Berclaz(ft.Formulation):
     prune_cells: float = parameter(3.0, "nearby is closer than this many cells", above=0)
     prune_frames: int = parameter(3, "nearby is closer than this many frames", minimum=1)
     edges_only: bool = parameter(False, "write the program without node variables (Eq. 11)")
-    cell_size: float | None = parameter(
-        None, "for detections: the side of a cell on the ground plane", above=0
+    move_cost: float | None = parameter(
+        None, "the price of a move, per square of its cells (0; estimated)", minimum=0
+    )
+    min_distance: float = parameter(
+        0.0,
+        "the least distance between objects, in cells, for a map that is not thinned",
+        minimum=0,
+    )
+    sparse: bool | None = parameter(
+        None, "keep only the cells near what was seen (for detections, if moves have a price)"
+    )
+    cell_size: float | Sequence[float] | None = parameter(
+        None, "for detections: the side of a cell on the ground, or its two sides", above=0
     )
     bounds: Sequence[float] | None = parameter(
         None, "for detections: least x, least y, greatest x, greatest y (around them all)"
     )
+    area: Sequence[float] | None = parameter(None, HELP)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_area(self, self.area)
 
     @classmethod
     def suits(cls, task: ft.Task) -> int:
@@ -49,29 +78,87 @@ class Berclaz(ft.Formulation):
 
     def terms(self) -> Iterator[ft.Term]:
         yield ft.LogOdds()
-        yield ft.EntryCost(self.entry_cost)
+        if self.move_cost:
+            yield ft.EdgeCost(self.move_cost, "squared_distance").named("move_cost")
+        yield ft.EntryCost(self.entry_cost or 0.0)
         yield ft.ExitCost(self.exit_cost)
         yield ft.Conservation(edges_only=self.edges_only)
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks)
+        if self.min_distance:
+            yield ft.SpatialExclusion(min_distance=self.min_distance).named("suppression")
 
     def adapted(self, data: ft.Data) -> Self:
         if isinstance(data, ft.Graph):
             warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             return self
-        defaults = {"radius": 1, "access": "border"} | getattr(data, "defaults", {})
-        open_names = (n for n in ("radius", "access", "max_tracks") if getattr(self, n) is None)
-        return self.replace(**{name: defaults.get(name) for name in open_names})
+        settled, found = self, {"radius": 1, "access": "border", "entry_cost": 0.0}
+        if isinstance(data, GroundDetections):
+            settled = self._with_open(cell_size=data.cell_size, area=data.rig.bounds)
+        if isinstance(data, ft.Detections) and any(getattr(self, n) is None for n in _ESTIMATED):
+            found |= settled._estimates(settled._occupancy(data))
+        return settled._with_open(**found | getattr(data, "defaults", {}))
+
+    def prepare(self, data: ft.Data, stretch: ft.Stretch | None = None) -> ft.Prepared:
+        if stretch is None or not isinstance(data, ft.Detections):
+            return super().prepare(data, stretch)
+        # The first frames of a stream do not show where objects will come and go.
+        return ft.Formulation.prepare(
+            self._with_open(access="border", move_cost=0.0), data, stretch
+        )
+
+    def _with_open(self, **values: Any) -> Self:
+        return self.replace(**{k: v for k, v in values.items() if getattr(self, k, 0) is None})
+
+    def _estimates(self, occupancy: ft.OccupancyMap) -> dict[str, Any]:
+        walks, step = walks_on(occupancy), sampled(occupancy).step
+        if len(walks.chains) < FEWEST:
+            return {"move_cost": 0.0, "sparse": False}
+        reach = walks.radius() if self.radius is None else max(self.radius * step, 1)
+        # Priced moves need a sparse graph, in which a far entrance cannot be reached.
+        priced = (
+            self.access in (None, "observed", "all")
+            and self.prune is None
+            and self.sparse is not False
+        )
+        move_cost = _STEP * walks.reward / reach**2 * priced
+        return {
+            "radius": math.ceil(reach / step),
+            "access": "observed",
+            "entry_cost": walks.entry_cost(),
+            "move_cost": float(f"{move_cost:.2g}"),
+            "sparse": priced and self.move_cost != 0,
+        }
 
     def graph(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
-            return data
-        settings, occupancy = self.adapted(data), self._occupancy(data)
+            return self._priced(data)
+        settings = self.adapted(data)
         assert settings.radius is not None and settings.access is not None
-        graph = ft.GridGraph(occupancy, radius=settings.radius, access=settings.access)
-        if self.prune is None:
+        occupancy, sparse = settings._occupancy(data), bool(settings.sparse)
+        graph = grid_graph(occupancy, settings.radius, settings.access, sparse=sparse)
+        if self.prune is not None:
+            near = self._near(occupancy.probabilities >= self.prune).reshape(
+                len(occupancy.frames), occupancy.grid.n_cells
+            )
+            kept = (
+                near[graph.nodes["frame"] - occupancy.frames.start, graph.nodes["cell"]]
+                if sparse
+                else near.ravel()
+            )
+            graph = graph.subgraph(kept)
+        return settings._priced(graph)
+
+    def _priced(self, graph: ft.Graph) -> ft.Graph:
+        if not self.move_cost:
             return graph
-        return graph.subgraph(self._near(occupancy.probabilities >= self.prune).reshape(-1))
+        return graph.with_attributes(edges={"squared_distance": graph.edges["distance"] ** 2})
+
+    def tracks(self, solution: ft.Solution) -> ft.Tracks:
+        return cropped(super().tracks(solution), self.area)
+
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        return grid_findings(self, solution, super().findings(solution))
 
     def check_stream(self, data: ft.Data) -> None:
         if isinstance(data, ft.Detections) and self.cell_size is not None and self.bounds is None:
@@ -82,7 +169,7 @@ class Berclaz(ft.Formulation):
 
     def _occupancy(self, data: ft.Data) -> ft.OccupancyMap:
         if isinstance(data, ft.OccupancyMap):
-            if self.bounds is not None or self.cell_size not in (None, data.grid.cell_size):
+            if self.bounds is not None or not fits(self.cell_size, data.grid):
                 raise ft.InputError(
                     "Berclaz: cell_size and bounds are for detections; a map has its own cells"
                 )

@@ -15,6 +15,12 @@ import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import as_finite, as_integers
 from flowtrack.calibration import ScoreScale, score_scale
+from flowtrack.cameras import GroundDetections
+from flowtrack.graph import frame_step
+from flowtrack_formulations._floor.area import HELP, check_area, cropped
+from flowtrack_formulations._floor.findings import grid_findings
+from flowtrack_formulations._floor.graphs import MOST_EDGES, Access, fits, grid_graph
+from flowtrack_formulations._floor.walks import USUAL_MIN_DISTANCE
 from flowtrack_formulations.grid_affinity.cues import (
     Affinity,
     AppearanceCue,
@@ -33,11 +39,12 @@ from flowtrack_formulations.grid_affinity.observations import (
     covering,
     from_detections,
     from_maps,
+    sides,
     usual_peak,
     widened,
 )
 from flowtrack_formulations.grid_affinity.relative import RelativeAffinity
-from flowtrack_formulations.grid_affinity.survey import USUAL_MIN_DISTANCE, Survey
+from flowtrack_formulations.grid_affinity.survey import Survey
 
 _CUE_ATTRIBUTES = {"appearance_weight": "histogram", "orientation_weight": "orientation"}
 _SURVEYED = (
@@ -72,7 +79,7 @@ class GridAffinity(ft.Formulation):
     )
     position_weight: float = parameter(1.0, "λ₁: the weight of position", minimum=0)
     appearance_weight: float | None = parameter(
-        None, "λ₂: the weight of appearance (1 if the input has histograms)", minimum=0
+        None, "λ₂: the weight of appearance (up to 1, as far as it is reliable)", minimum=0
     )
     orientation_weight: float | None = parameter(
         None, "λ₃: the weight of orientation (1 if the input has it)", minimum=0
@@ -114,15 +121,19 @@ class GridAffinity(ft.Formulation):
     radius: int | None = parameter(
         None, "cells that an object can move per frame (estimated)", minimum=0
     )
-    access: Literal["border", "all", "none"] | Sequence[int] | None = parameter(
-        None, "cells where objects may come and go, as x + y·width (border)"
+    access: Access | None = parameter(
+        None, "cells where objects may come and go, as x + y·width (border; observed)"
     )
-    cell_size: float | None = parameter(
-        None, "for observations: the side of a cell (x and y number the cells)", above=0
+    sparse: bool | None = parameter(
+        None, "keep only the cells near what was seen (if the whole grid is large)"
+    )
+    cell_size: float | Sequence[float] | None = parameter(
+        None, "for observations: a cell's side, or its two sides (x and y number cells)", above=0
     )
     bounds: Sequence[float] | None = parameter(
         None, "for observations: least x, least y, greatest x, greatest y (around them all)"
     )
+    area: Sequence[float] | None = parameter(None, HELP)
     background: float = parameter(
         0.2, "for observations: the probability of a cell without one", minimum=0, maximum=0.49
     )
@@ -133,6 +144,7 @@ class GridAffinity(ft.Formulation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_area(self, self.area)
         object.__setattr__(self, "cues", Affinity(self.cues).cues)
         for name in ("same_distances", "other_distances"):
             if (given := getattr(self, name)) is not None:
@@ -150,6 +162,8 @@ class GridAffinity(ft.Formulation):
     @classmethod
     def suits(cls, task: ft.Task) -> int:
         data, cues = task.data, {*_CUE_ATTRIBUTES.values()}
+        if isinstance(data, GroundDetections) and not data.thinned:
+            return 40
         if isinstance(data, ft.Detections):
             on_cells = "cell_size" in task.settings or (
                 task.format == ".npz" and data.boxes is None
@@ -195,6 +209,10 @@ class GridAffinity(ft.Formulation):
         return [appearance, orientation, *map(as_cue, self.cues)]
 
     def adapted(self, data: ft.Data) -> Self:
+        if not isinstance(data, ft.Graph | ft.Detections | ft.OccupancyMap):
+            data = self.read(data)
+        if isinstance(data, GroundDetections) and self.cell_size is None:
+            return self.replace(cell_size=data.cell_size).adapted(data)
         found: dict[str, Any] = {"access": "border"}
         names: Collection[str]
         if isinstance(data, ft.Graph):
@@ -204,7 +222,8 @@ class GridAffinity(ft.Formulation):
                 return self.replace(weighting="plain").adapted(data)
         elif isinstance(data, ft.Detections):
             names = data.attributes
-            found["bounds"] = covering(data, self.cell_size)
+            found |= {"access": "observed", "bounds": covering(data, self.cell_size)}
+            found["area"] = data.rig.bounds if isinstance(data, GroundDetections) else None
         else:
             occupancy, names = from_maps(data)
             found |= occupancy.defaults
@@ -219,7 +238,44 @@ class GridAffinity(ft.Formulation):
             settings |= self._score_settings(data)
         # Cell numbers in `access` refer to the floor as it is.
         may_widen = "bounds" in settings and isinstance(self.access or "", str)
-        return self.replace(**settings)._surveyed(data, may_widen)
+        surveyed = self.replace(**settings)._surveyed(
+            data, may_widen, "appearance_weight" in settings
+        )
+        return surveyed._sized(data)
+
+    def prepare(self, data: ft.Data, stretch: ft.Stretch | None = None) -> ft.Prepared:
+        if (
+            stretch is None
+            or None not in (self.access, self.sparse)
+            or not isinstance(data, ft.Detections)
+        ):
+            return super().prepare(data, stretch)
+        # The first frames of a stream do not show where objects will come and go.
+        access = "border" if self.access is None else self.access
+        return self.replace(access=access, sparse=bool(self.sparse)).prepare(data, stretch)
+
+    def tracks(self, solution: ft.Solution) -> ft.Tracks:
+        return cropped(super().tracks(solution), self.area)
+
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        return grid_findings(self, solution, super().findings(solution))
+
+    def _sized(self, data: ft.Data) -> Self:
+        """With `sparse` decided."""
+        if self.sparse is not None or isinstance(data, ft.Graph):
+            return self
+        if isinstance(data, ft.Detections):
+            low, high = np.reshape(self._bounds(), (2, 2))
+            n_nodes = len(data.frames) * ((high - low) / sides(self.cell_size) + 1).prod()
+        else:
+            n_nodes = from_maps(data).occupancy.probabilities.size
+        n_edges = n_nodes * (2 * (self.radius or 0) + 1) ** 2
+        skips = isinstance(data, ft.Detections) and frame_step(data.frame) > 1
+        if n_edges > MOST_EDGES:
+            _log.info(
+                "the whole grid has %.2g links, so only cells near what was seen are kept", n_edges
+            )
+        return self.replace(sparse=bool(n_edges > MOST_EDGES or skips))
 
     def _score_settings(self, data: ft.Detections) -> dict[str, Any]:
         if self.peak_score is not None:
@@ -237,7 +293,7 @@ class GridAffinity(ft.Formulation):
             _log.warning(message, peak)
         return {"scores": scale}
 
-    def _surveyed(self, data: ft.Data, may_widen: bool) -> Self:
+    def _surveyed(self, data: ft.Data, may_widen: bool, may_weigh: bool) -> Self:
         """With the parameters that are still open measured on `data`."""
         wanted = _SURVEYED if self.weighting == "relative" else _SURVEYED[:2]
         if not (names := [name for name in wanted if getattr(self, name) is None]):
@@ -245,7 +301,14 @@ class GridAffinity(ft.Formulation):
         if isinstance(data, ft.Graph) and not isinstance(data, ft.GridGraph):
             return self
         survey = Survey(self._sample(data))
-        found: dict[str, Any] = {"radius": survey.radius(), "min_distance": survey.min_distance()}
+        reach, step = (
+            survey.walks.radius(),
+            frame_step(data.frame) if isinstance(data, ft.Detections) else 1,
+        )
+        found: dict[str, Any] = {
+            "radius": math.ceil(reach / step),
+            "min_distance": survey.walks.min_distance(),
+        }
         if self.weighting == "relative":
             cues = self._looks(_SIGMA, _SIGMA)
             same, other = zip(*map(survey.span, cues), strict=True)
@@ -253,14 +316,27 @@ class GridAffinity(ft.Formulation):
             found["mismatch_cost"] = survey.mismatch_cost(
                 cues, self.same_distances or same, self.other_distances or other
             )
-            found["move_cost"] = survey.move_cost(found["radius"])
+            found["move_cost"] = survey.move_cost(reach)
             for name in ("mismatch_cost", "move_cost"):
                 found[name] *= abs(self.score_weight) or 1
         surveyed = self.replace(**{name: found[name] for name in names})
+        if self.weighting == "relative" and may_weigh and self.appearance_weight:
+            surveyed = surveyed._trusting(
+                survey.evidence(cues[0]), capped=self.mismatch_cost is None
+            )
         if may_widen and surveyed.min_distance and survey.sees_several():
             room = 3 * surveyed.min_distance  # for two people to pass each other
             return surveyed.replace(bounds=widened(self._bounds(), room, self.cell_size))
         return surveyed
+
+    def _trusting(self, evidence: float, *, capped: bool) -> Self:
+        """With a change of colour no dearer than the `evidence` that it is."""
+        if not evidence:
+            _log.info("the histograms do not tell people apart, so that cue is left out")
+            return self.replace(appearance_weight=0.0)
+        if not capped or evidence >= (self.mismatch_cost or 0):
+            return self
+        return self.replace(appearance_weight=float(f"{evidence / _or(self.mismatch_cost, 1):.3g}"))
 
     def _sample(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
@@ -278,11 +354,14 @@ class GridAffinity(ft.Formulation):
     def graph(self, data: ft.Data) -> ft.Graph:
         if isinstance(data, ft.Graph):
             return data
+        data = data if isinstance(data, ft.Detections | ft.OccupancyMap) else self.read(data)
         settings = self.adapted(data)
         assert settings.radius is not None and settings.access is not None
         occupancy, attributes = settings._gridded(data)
-        graph = ft.GridGraph(occupancy, radius=settings.radius, access=settings.access)
-        return graph.with_attributes(attributes)
+        sparse = bool(settings.sparse)
+        return grid_graph(
+            occupancy, settings.radius, settings.access, sparse=sparse, attributes=attributes
+        )
 
     def check_stream(self, data: ft.Data) -> None:
         if isinstance(data, ft.Detections) and self.bounds is None:
@@ -298,7 +377,7 @@ class GridAffinity(ft.Formulation):
                 data, self.cell_size, bounds, self.background, self.scores, self.peak_score
             )
         gridded = from_maps(data)
-        if self.bounds or self.cell_size not in (None, gridded.occupancy.grid.cell_size):
+        if self.bounds or not fits(self.cell_size, gridded.occupancy.grid):
             raise ft.InputError(
                 "GridAffinity: cell_size and bounds are for observations; a map has its own cells"
             )

@@ -1,7 +1,7 @@
 """The input as a map of probabilities, and attributes for the nodes of its grid."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Array, Floats, Ints, require
 from flowtrack.calibration import ScoreScale
+from flowtrack.graph import frame_step
 
 Bounds = tuple[float, float, float, float]
+CellSize = float | Sequence[float] | None
 
 _SETTINGS = ("flowtrack_version", "first_frame", "cell_size", "origin")
 _DEFAULTS = ("radius", "access", "max_tracks")
@@ -54,7 +56,11 @@ def from_maps(data: ft.Data) -> Gridded:
     return Gridded(occupancy, attributes)
 
 
-def covering(detections: ft.Detections, cell_size: float | None) -> Bounds:
+def sides(cell_size: CellSize) -> Floats:
+    return np.array(ft.Grid(1, 1, cell_size).sides)  # type: ignore[arg-type]
+
+
+def covering(detections: ft.Detections, cell_size: CellSize) -> Bounds:
     """The least area of whole cells that holds all observations."""
     position = _positions(detections, cell_size)
     position = position[np.isfinite(position).all(axis=1)]
@@ -62,22 +68,22 @@ def covering(detections: ft.Detections, cell_size: float | None) -> Bounds:
         position = np.zeros((1, 2))
     low, high = position.min(axis=0), position.max(axis=0)
     if cell_size is not None:  # the outermost observations are at the centres of their cells
-        low, high = low - cell_size / 2, high + cell_size / 2
+        low, high = low - sides(cell_size) / 2, high + sides(cell_size) / 2
     return float(low[0]), float(low[1]), float(high[0]), float(high[1])
 
 
-def widened(bounds: Bounds, cells: float, cell_size: float | None) -> Bounds:
+def widened(bounds: Bounds, cells: float, cell_size: CellSize) -> Bounds:
     """`bounds`, with whole cells added on both sides of an axis that has fewer than `cells`."""
     low, high = np.reshape(bounds, (2, 2))
-    present = high - low + 1 if cell_size is None else np.rint((high - low) / cell_size)
-    margin = np.ceil((cells - present) / 2).clip(0) * (cell_size or 1)
+    present = high - low + 1 if cell_size is None else np.rint((high - low) / sides(cell_size))
+    margin = np.ceil((cells - present) / 2).clip(0) * sides(cell_size)
     left, top, right, bottom = map(float, (*(low - margin), *(high + margin)))
     return left, top, right, bottom
 
 
 def from_detections(
     detections: ft.Detections,
-    cell_size: float | None,
+    cell_size: CellSize,
     bounds: Bounds,
     background: float,
     scores: ScoreScale,
@@ -98,7 +104,7 @@ def from_detections(
     )
     grid = occupancy.grid
     row = np.flatnonzero(((position >= area[:2]) & (position <= area[2:])).all(axis=1))
-    steps = (position[row] - grid.origin) // (cell_size or 1)
+    steps = (position[row] - grid.origin) // sides(cell_size)
     x, y = steps.clip(0, [grid.width - 1, grid.height - 1]).astype(np.int64).T
     node = (detections.frame[row] - occupancy.frames.start) * grid.n_cells + y * grid.width + x
     score = np.zeros(len(row)) if detections.score is None else detections.score[row]
@@ -129,12 +135,14 @@ def usual_peak(detections: ft.Detections) -> float:
 
 def busiest_detections(detections: ft.Detections) -> tuple[ft.Detections, Ints]:
     """A stretch of frames short enough to survey quickly, and its rows in `detections`."""
-    if len(detections.frames) <= _SAMPLE_FRAMES or not len(detections):
+    step = frame_step(detections.frame)
+    if (len(detections.frames) <= _SAMPLE_FRAMES and step == 1) or not len(detections):
         return detections, np.arange(len(detections))
-    frames = _busiest(np.sort(detections.frame), detections.frames)
-    rows = np.flatnonzero((detections.frame >= frames.start) & (detections.frame < frames.stop))
+    time = detections.frame // step
+    frames = _busiest(np.sort(time), range(time.min(), time.max() + 1))
+    rows = np.flatnonzero((time >= frames.start) & (time < frames.stop))
     part = ft.Detections(
-        detections.frame[rows],
+        time[rows],
         points=_positions(detections, 1)[rows],
         score=None if detections.score is None else detections.score[rows],
         attributes={name: values[rows] for name, values in detections.attributes.items()},
@@ -164,14 +172,14 @@ def busiest_maps(maps: Gridded) -> Gridded:
 def _busiest(frame: Ints, frames: range) -> range:
     following = np.searchsorted(frame, frame + _SAMPLE_FRAMES) - np.arange(len(frame))
     start = min(int(frame[following.argmax()]), frames.stop - _SAMPLE_FRAMES)
-    return range(start, start + _SAMPLE_FRAMES)
+    return range(max(start, frames.start), start + _SAMPLE_FRAMES)
 
 
 def _after(skipped: int, rule: Callable[[Ints], Array], nodes: Ints) -> Array:
     return rule(nodes + skipped)
 
 
-def _positions(detections: ft.Detections, cell_size: float | None) -> Floats:
+def _positions(detections: ft.Detections, cell_size: CellSize) -> Floats:
     named = detections.attributes
     if "world_x" in named and "world_y" in named:
         position = np.column_stack([named["world_x"], named["world_y"]]).astype(float)

@@ -8,11 +8,13 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Floats, Ints
+from flowtrack.graph import frame_step
 from flowtrack.parameters import parameter, required
 from flowtrack_formulations.grid_affinity.cues import Cue, CueFunction, as_cue
 
 _CREDIBLE = 0.25  # the cues of a less probable cell are likely those of the floor
 _REACH = 3.0  # cells from which a cue is borrowed
+_OWN_REACH = 1.0  # for a person whose cue is hidden, likely by the neighbour who would lend one
 _FRAME = 0.9  # in cells; under 1, so that a missed person's own past is nearer than a neighbour
 
 
@@ -95,16 +97,17 @@ def _lenders(cue: Cue, graph: ft.Graph, halfway: float) -> Ints:
     nodes = graph.nodes
     if graph.grid is None or "cell" not in nodes:
         raise ft.InputError("relative affinities need a grid; use the plain weighting")
-    holders = np.flatnonzero(nodes["probability"] > _CREDIBLE)
+    holders = credible = np.flatnonzero(nodes["probability"] > _CREDIBLE)
     if holders.size:
         holders = holders[~np.isnan(cue.log_affinity(graph, holders, holders))]
     if not holders.size:
         return np.full(graph.n_nodes, -1)
-    time = nodes["frame"] - nodes["frame"].min()
+    time = (nodes["frame"] - nodes["frame"].min()) // frame_step(nodes["frame"])
     place = time * graph.grid.n_cells + nodes["cell"]
     volume = np.full((time.max() + 1, graph.grid.height, graph.grid.width), -1)
     volume.flat[place[holders]] = holders
     apart, nearest = distance_transform_edt(volume < 0, (_FRAME, 1, 1), return_indices=True)
+    apart.flat[place[credible]] *= _REACH / _OWN_REACH
     lender = np.where(apart <= _REACH, volume[tuple(nearest)], -1)
 
     before, now, after = lender[:-2], lender[1:-1], lender[2:]
