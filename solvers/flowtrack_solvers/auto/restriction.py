@@ -84,7 +84,7 @@ def rows_that_can_bind(model: Lagrangian, columns: Ints) -> Ints:
     part = model.matrix[:, np.concatenate([columns, model.loose])]
     lower = np.concatenate([np.zeros(len(columns)), model.gather("lower", model.loose)])
     upper = np.concatenate([np.ones(len(columns)), model.gather("upper", model.loose)])
-    adds, takes = part.maximum(0), part.minimum(0)
+    adds, takes = part.maximum(0).copy(), part.minimum(0).copy()  # SciPy 1.15 shares indices
     adds.eliminate_zeros()
     takes.eliminate_zeros()
     least, most = adds @ lower + takes @ upper, adds @ upper + takes @ lower
