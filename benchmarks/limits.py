@@ -1,10 +1,12 @@
-"""Time the refusal of models that cannot fit, under a cap of 3 GB on memory. Needs Linux.
+"""Time the refusal of models and files that cannot fit, under a cap of 3 GB on memory. Needs Linux.
 
 Usage: python benchmarks/limits.py
 """
 
 import resource
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +14,31 @@ import flowtrack as ft
 from flowtrack_formulations import Berclaz, MinCostFlow
 
 CAP = 3 * 10**9
+
+
+def false_claims(folder: Path) -> dict[str, Path]:
+    """Small files that would unfold into more than fits."""
+    import pyarrow as pa
+    import tifffile
+    from pyarrow import parquet
+
+    entities = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(12))
+    (folder / "a.xml").write_text(f'<!DOCTYPE a [<!ENTITY e0 "ha">{entities}]><a>&e12;</a>')
+    (folder / "a.json").write_text("[" * 10**6)
+    tifffile.imwrite(folder / "a.tif", np.ones((8, 8), "u2"), compression="zlib", metadata=None)
+    with tifffile.TiffFile(folder / "a.tif", mode="r+") as tiff:
+        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            tiff.pages.first.tags[tag].overwrite(30_000)
+    rows = pa.table({f"c{i}": pa.nulls(10**6, pa.int8()) for i in range(10)})
+    with parquet.ParquetWriter(folder / "a.parquet", rows.schema) as writer:
+        for _ in range(12):
+            writer.write_table(rows)
+    return {
+        "XML whose entities unfold to 2 TB": folder / "a.xml",
+        "JSON nested a million deep": folder / "a.json",
+        "A TIFF file that claims 30,000×30,000 pixels": folder / "a.tif",
+        "A Parquet file of 120 million empty values": folder / "a.parquet",
+    }
 
 
 def main() -> None:
@@ -25,14 +52,18 @@ def main() -> None:
         "200 frames of 100×100 cells, `radius=1000`": (Berclaz(radius=1000), field, "ksp"),
         "The same map, `radius=5`, on HiGHS": (Berclaz(radius=5), field, "highs"),
     }
+    folder = tempfile.TemporaryDirectory()
+    cases |= {
+        name: (MinCostFlow(), path, "ksp") for name, path in false_claims(Path(folder.name)).items()
+    }
     MinCostFlow(max_distance=1).solve(far)  # loads the kernels
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
-    print("| Model | Processor time until refused, s |\n|---|---|")
+    print("| Model or file | Processor time until refused, s |\n|---|---|")
     for name, (formulation, data, solver) in cases.items():
         start = time.process_time()
         try:
             formulation.solve(data, solver)
-        except ft.TooLargeError:
+        except ft.InputError:
             print(f"| {name} | {time.process_time() - start:.2f} |", flush=True)
         else:
             raise SystemExit(f"not refused: {name}")

@@ -1,12 +1,17 @@
 """Time `flowtrack.io.read` against `pandas.read_csv`, on files that this script writes.
 
 Usage: python benchmarks/reading.py [--rows N] [--repeats N] [--first N]
+       python benchmarks/reading.py --growth [--rows N]
+
+With --growth, each of the other formats is read at a tenth of the rows, and at all of them.
 """
 
 import argparse
 import gzip
+import json
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -17,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from flowtrack.arrays import Floats
-from flowtrack.data import Detections, OccupancyMap
+from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.io import read, write
 
 FRAMES, SIDE = 1500, 28
@@ -59,12 +64,80 @@ def tables(rows: int) -> Iterator[tuple[str, bytes, dict[str, Any]]]:
     yield "Points, with a text column", points.assign(label=labels).to_csv(index=False).encode(), {}
 
 
+def other_formats(rows: int, folder: Path) -> dict[str, Path]:
+    """The same 100 boxes a frame, saved in each format."""
+    import tifffile
+
+    frame, track = np.divmod(np.arange(rows), 100)
+    left, top = 25 * np.array(np.divmod(track, 10)) + np.random.default_rng(0).uniform(
+        1, 4, (2, rows)
+    )
+    left, top, side = left.round(2), top.round(2), np.full(rows, 16.0)
+    columns = {"frame": frame, "x": left + 8, "y": top + 8, "track_id": track + 1}
+    columns |= {"left": left, "top": top, "width": side, "height": side}
+    names = {"KITTI": "a.txt", "TrackMate": "a.xml", "Parquet": "a.parquet", "COCO": "a.json"}
+    names |= {"CVAT": "b.xml", "YOLO": "labels", "DeepLabCut": "a.csv", "Datetimes": "b.csv"}
+    paths = {kind: folder / name for kind, name in (names | {"TIFF masks": "a.tif"}).items()}
+    write(Tracks(columns | {"class": np.full(rows, "Car")}), paths["KITTI"], format="kitti")
+    write(Tracks(columns), paths["TrackMate"])
+    write(Tracks(columns), paths["Parquet"])
+    found = list(zip(frame.tolist(), left.tolist(), top.tolist(), strict=True))
+    results = [{"image_id": t, "bbox": [x, y, 16, 16], "score": 0.9} for t, x, y in found]
+    paths["COCO"].write_text(json.dumps(results))
+    shapes = (f'<box frame="{t}" xtl="{x}" ytl="{y}" xbr="300" ybr="300"/>' for t, x, y in found)
+    paths["CVAT"].write_text(f'<annotations><track id="0">{"".join(shapes)}</track></annotations>')
+    paths["YOLO"].mkdir()
+    masks = np.zeros((rows // 100, 256, 256), np.uint16)
+    for t, mask in enumerate(masks):
+        here = found[100 * t : 100 * t + 100]
+        lines = (f"0 {x / 256:g} {y / 256:g} 0.06 0.06 0.9\n" for _, x, y in here)
+        (paths["YOLO"] / f"clip_{t}.txt").write_text("".join(lines))
+        for label, (_, x, y) in enumerate(here, 1):
+            mask[int(y) : int(y) + 16, int(x) : int(x) + 16] = label
+    tifffile.imwrite(paths["TIFF masks"], masks, compression="zlib")
+    levels = ["scorer", "individuals", "bodyparts", "coords"]
+    parts = pd.MultiIndex.from_product([["net"], range(100), ["nose"], ["x", "y"]], names=levels)
+    pd.DataFrame(np.column_stack([left, top]).reshape(-1, 200), columns=parts).to_csv(
+        paths["DeepLabCut"]
+    )
+    dates = pd.Timestamp("2024-05-17") + pd.to_timedelta(40 * frame, "ms")
+    pd.DataFrame({"time": dates, "x": left, "y": top}).to_csv(paths["Datetimes"], index=False)
+    return paths
+
+
+def growth(rows: int) -> None:
+    """Processor time, and the most memory that Python and NumPy hold at once."""
+    print(f"| Format | {rows:,} rows, s | Times that of a tenth | MB | Times that of a tenth |")
+    print("|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        files = other_formats(rows // 10, Path(small)), other_formats(rows, Path(large))
+        for kind in files[0]:
+            seconds = best_seconds([partial(read, paths[kind]) for paths in files], 2)[:, 1]
+            peaks = []
+            for paths in files:
+                tracemalloc.start()
+                found = read(paths[kind])
+                peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+                tracemalloc.stop()
+            assert isinstance(found, Detections) and len(found) == rows
+            time_figures = f"{seconds[1]:.2f} | {seconds[1] / seconds[0]:.1f}"
+            print(
+                f"| {kind} | {time_figures} | {peaks[1]:.0f} | {peaks[1] / peaks[0]:.1f} |",
+                flush=True,
+            )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--rows", type=int, help="default: 1,000,000; with --growth 100,000")
+    parser.add_argument("--growth", action="store_true")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--first", type=int, help="time only the first N tables, and no map")
     arguments = parser.parse_args()
+    arguments.rows = arguments.rows or (100_000 if arguments.growth else 1_000_000)
+    if arguments.growth:
+        growth(arguments.rows)
+        return
     print("| File | `read`, s | `pandas.read_csv`, s | Ratio | Ratio of processor time |")
     print("|---|---|---|---|---|")
 

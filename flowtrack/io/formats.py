@@ -1,10 +1,11 @@
 """Tell what a file or folder is, and hand it to the reader of that format."""
 
+import gc
 import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain, takewhile
 from pathlib import Path
@@ -97,6 +98,18 @@ def format_of(file: File) -> str:
     return next(chain(binary, text), _IF_DAMAGED.get(file.suffix, "table"))
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A document makes millions of objects and no cycles. Looking for some doubles its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def load(file: File) -> Content:
     return _READERS[format_of(file)](file)
 
@@ -136,6 +149,7 @@ def _zip(file: File) -> Content:
     return _xml(File(file.path / "annotations.xml", file.options, content))
 
 
+@_without_collections()
 def _xml(file: File) -> Table:
     found = xml.elements(file, texts=("attribute",))
     root = next(found)
@@ -174,7 +188,7 @@ _READERS: dict[str, Callable[[File], Content]] = {
     "dimacs": lambda file: parse_dimacs(file.text, file.name),
     "folder": _folder,
     "hdf5": sleap.read_sleap,
-    "json": coco.read_json,
+    "json": _without_collections()(coco.read_json),
     "ksp": read_ksp,
     "parquet": lambda file: arrow.from_arrow(arrow.load_parquet(file), file.name),
     "sheet": _sheet,

@@ -31,6 +31,14 @@ def test_recordings_are_tracked_apart(run, more):
     assert (tracks.groupby("track_id")["Well"].nunique() == 1).all()
 
 
+def test_a_second_column_of_recordings_is_pointed_out_too(run):
+    wells()
+    one = pd.read_csv("a.csv")
+    pd.concat([one.assign(site=1), one.assign(site=2)]).to_csv("a.csv", index=False)
+    assert "--by Well,site" in run("track", "a.csv", "--by", "Well", *SIMPLE).err
+    assert "8 tracks" in run("track", "a.csv", "--by", "Well,site", *SIMPLE).err
+
+
 def test_the_own_table_comes_back_as_it_was_typed(run):
     lines = ["nr;t;X;Y;track_id;note"] + [f"00{t};{t};-{t},50;2,0;9;=a, b" for t in range(6)]
     lines.insert(3, "0x;2;;;9;lost")

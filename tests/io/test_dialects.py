@@ -169,6 +169,7 @@ def test_deeplabcut_places_an_animal_by_its_visible_parts(read_saved, save):
         (" ,Area,XM,YM\n1,2,3,4", "ImageJ's Results.*Stack position"),
         ("ImageNumber,Count_Nuclei\n1,20", "CellProfiler"),
         ("0 0.5 0.5 0.1 0.2\n0 0.3 0.5 0.1 0.2", "YOLO's labels of one frame"),
+        ("frame_idx,a.nose.x,a.nose.y,b.nose.x,b.nose.y\n0,1,2,3,4", "several animals in one row"),
         ("<annotation><object/></annotation>", "Pascal VOC"),
         ("<?xml version='1.0'?><plist/>", "XML with the root <plist>"),
         ("<TrackMate><Model>", "XML, but damaged"),

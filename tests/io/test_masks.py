@@ -70,6 +70,13 @@ def test_other_places_of_masks(tmp_path):
         assert_same(ft.read(source), masks)
 
 
+def test_a_folder_of_png_files(tmp_path):
+    image = pytest.importorskip("PIL.Image")
+    for t, mask in enumerate(cells()):
+        image.fromarray(mask).save(tmp_path / f"{t}.png")
+    assert_same(ft.read(tmp_path), cells())
+
+
 def test_channels_and_calibration(tmp_path):
     masks, notes = cells(), {"axes": "TCYX", "finterval": 0.5}
     tifffile.imwrite(

@@ -9,6 +9,7 @@ import numpy as np
 from flowtrack.arrays import Array, Floats
 from flowtrack.data.columns import Roles
 from flowtrack.data.table import Table
+from flowtrack.errors import InputError
 
 _log = logging.getLogger("flowtrack")
 
@@ -44,8 +45,19 @@ def with_poses(table: Table, least: float | None) -> Table:
     """A table with columns such as `nose.x` and `nose.y`, as SLEAP writes it, with places."""
     roles, names, stems = Roles(table), {n.lower(): n for n in table.columns}, _stems(table)
     placed = roles.has_place() or roles.has("box")
+    if {"frame_idx", "node", "x"} <= names.keys():
+        _log.warning(
+            "%s has a row for each body part, so parts are tracked; for animals, save it as "
+            "SLEAP's analysis table",
+            table.source,
+        )
     if not stems or any(map(roles.chosen, ("x", "cx", "left"))) or (placed and not is_sleap(table)):
         return table
+    if len({stem[:-1].rpartition(".")[0] for stem in stems}) > 1:
+        raise InputError(
+            f"{table.source} has the body parts of several animals in one row; save it as "
+            "SLEAP's analysis table, which has a row for each"
+        )
     parts = ", ".join(stem[:-1] for stem in stems[:20])
     _log.info("%s: the place is the mean of the visible parts of %s", table.source, parts)
     axes = "xyz" if all(f"{stem}z" in names for stem in stems) else "xy"

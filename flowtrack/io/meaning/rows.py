@@ -81,19 +81,10 @@ def detections_of(table: Table, options: ReadOptions) -> Detections:
         note_ground_truth(ids, seen := _in_pixels(seen, options), table.source)
     if not len(seen.frame):
         _log.warning("%s holds no detections", table.source)
-    elif options.by:
-        for name in set(options.by) & table.columns.keys():
-            seen.others.setdefault(
-                name if name not in _NEEDED else f"input_{name}", table.kept(name)
-            )
-        named_columns(options.by, seen.others)
-    elif likely := likely_recordings(seen.others, seen.frame):
-        _log.warning(
-            "%s seems to hold %d recordings, which would be linked to each other; track them "
-            "apart with --by %s, or in Python with by=%r",
-            *(table.source, recording_numbers([seen.others[n] for n in likely]).max() + 1),
-            *[",".join(likely)] * 2,
-        )
+    else:
+        for name in set(options.by) & table.columns.keys() - seen.others.keys():
+            seen.others[f"input_{name}"] = table.kept(name)  # it has a role as well
+        _note_recordings(seen, named_columns(options.by, seen.others), table.source)
     if table.rows is not None and table.rows.max(initial=-1) >= len(table):
         seen.others[SOURCE_ROW] = table.rows
     return Detections(
@@ -105,6 +96,21 @@ def detections_of(table: Table, options: ReadOptions) -> Detections:
         frames=None if "frame" in options.columns else table.frames,
         frame_rate=options.frame_rate or table.frame_rate,
     )
+
+
+def _note_recordings(seen: Observations, by: list[str], source: str) -> None:
+    def count(names: list[str]) -> int:
+        return (
+            int(recording_numbers([seen.others[name] for name in names]).max()) + 1 if names else 1
+        )
+
+    likely = list(dict.fromkeys(by + likely_recordings(seen.others, seen.frame)))
+    if len(likely) > len(by) and count(likely) > count(by):
+        _log.warning(
+            "%s seems to hold %d recordings, which would be linked to each other; track them "
+            "apart with --by %s, or in Python with by=%r",
+            *(source, count(likely), ",".join(likely), ",".join(likely)),
+        )
 
 
 def _in_pixels(seen: Observations, options: ReadOptions) -> Observations:
