@@ -18,7 +18,7 @@ from flowtrack_formulations._motion.sightings import Marks
 _FIRST_TAILS = 3.0  # speeds differ more between objects than errors do
 _CALMING = 0.8  # the share of its liveliness that an unseen object keeps, per step
 _SHORTEST_REST, _USUAL_REST = 3, 30.0  # steps
-_REST = 0.1
+_REST = 0.1  # the share of the usual wandering that is left to an object at rest
 _RESTING = 0.3  # the share of the usual squared speed below which an object may be at rest
 _UNSURE = 0.1  # the share of an outlier's square that may be a turn
 _TURNING = 0.02  # the chance that a velocity is all new
@@ -40,7 +40,6 @@ class Law(NamedTuple):
     first_tails: float
     variety: float
     n_idle: float
-    rest: float
 
     @classmethod
     def of(cls, found: Estimates, finest: float) -> "Law":
@@ -53,7 +52,7 @@ class Law(NamedTuple):
             found.variety,
             found.idle(finest).sum(),
         )
-        return cls(error, found.diffusion**2, speed, fading, *map(float, others), _REST)
+        return cls(error, found.diffusion**2, speed, fading, *map(float, others))
 
 
 @in_place_kernel
@@ -103,7 +102,7 @@ def restlessness(law: Law, state: Floats, unit: float, gap: float) -> float:
     for a in range(2 if len(law.error) == 4 else len(law.error)):
         own += state[a, 1] ** 2 + state[a, 4] + law.diffusion[a] * unit / gap
         usual += (law.speed[a] + law.diffusion[a] / gap) * unit
-    return float(min(law.rest + own / usual / _RESTING, 1.0))
+    return float(min(_REST + own / usual / _RESTING, 1.0))
 
 
 @in_place_kernel

@@ -11,6 +11,7 @@ from flowtrack.arrays import Bools, Floats, Ints
 from flowtrack_formulations._motion.appearance import Appearance
 from flowtrack_formulations._motion.background import Background
 from flowtrack_formulations._motion.beliefs import Web, beliefs
+from flowtrack_formulations._motion.box_errors import across_gaps, at_once
 from flowtrack_formulations._motion.candidates import Ends, Gaps, Search, candidates, parts
 from flowtrack_formulations._motion.chains import Chains
 from flowtrack_formulations._motion.estimates import Estimates
@@ -18,38 +19,16 @@ from flowtrack_formulations._motion.filtering import Law, filtered, read_as_meas
 from flowtrack_formulations._motion.overlap import Overlap
 from flowtrack_formulations._motion.sightings import Sightings
 
+FIRST_REACH = 2
 GATE = 3.5
 """What a track must earn for its start, and for its end, away from any border."""
 
 _COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 9.0
 _LONGEST_TABLE = 1000
 _BLOCK, _CONTEXT, _HOPELESS = 100_000, 6, 1e-4  # sightings, frames, and a belief
-_HIDING = 1.0  # per object that ends for good, those that come back
-_KNOWN_HIDING = 20.0
+# Per object that ends for good, those that come back: among points, boxes, and if the user says so.
+_HIDING, _BOX_HIDING, _KNOWN_HIDING = 1.0, 2.7, 20.0
 _MOST_FALSE = 8.0
-_BOX_ERROR = 0.015
-_NEAR = 2
-_NEAR_ERROR = 0.012
-_LAST_S = 0.2
-_ERR_POW = 0.8
-_DIFF_GAIN = 0.8
-_SIZE_POW = 1.0
-_DIFF_POW = 1.0
-_SIZE_DRIFT = 0.06
-_POS_DRIFT = 0.0
-_SPEED_GAIN = 1.0
-_MIN_SPEED = 0.25
-_FADE_GAIN = 1.0
-_MIN_FADE = 0.05
-_VAR_GAIN = 0.2
-_TAIL_GAIN = 0.0
-_TAIL_ADD = 6.0
-_BIAS = 0.0
-_END_Y = 1.0
-_END_HEIGHT = 1.0
-# A detector's boxes err together over several frames, and most where an object disappears.
-_BOX_TRUST, _BOX_DECAY = 0.7, 0.5
-_END_ERROR, _END_DOUBT, _END_WIDTH = 0.02, 0.05, 2.0
 
 
 @dataclass(frozen=True)
@@ -96,33 +75,13 @@ class Linker:
     hides: bool = False
     cues: tuple[Appearance | Overlap, ...] = ()
 
-    @cached_property
-    def law(self) -> Law:
-        return Law.of(self.found, self.seen.finest)
-
-    def law_for(self, reach: float) -> Law:
-        law = self.law
-        if not self.seen.are_boxes:
-            return law
-        if reach <= _NEAR:
-            return law._replace(error=law.error + _NEAR_ERROR**2)
-        seconds = self.seen.step / self.seen.frame_rate
-        lasting = max(_LAST_S / seconds, 1.0)
-        error = (
-            law.error * lasting**_ERR_POW
-            + _DIFF_GAIN * (lasting - 1) * law.diffusion
-            + _BOX_ERROR**2
-        )
-        size = np.array([0, 0, 1, 1])
-        return law._replace(
-            error=error,
-            diffusion=law.diffusion * lasting ** -np.where(size, _SIZE_POW, _DIFF_POW)
-            + size * _SIZE_DRIFT**2 * seconds
-            + (1 - size) * _POS_DRIFT**2 * seconds,
-            speed=law.speed * _SPEED_GAIN + (_MIN_SPEED * seconds) ** 2 * np.array([1, 0.2, 0, 0]),
-            fading=np.maximum(law.fading * _FADE_GAIN, _MIN_FADE * seconds),
-            variety=law.variety * _VAR_GAIN,
-            tails=law.tails * _TAIL_GAIN + _TAIL_ADD,
+    def judgement(self, reach: float) -> tuple[Law, float]:
+        """The law for links of up to that length, and the power to which likelihoods are raised."""
+        law, seen = Law.of(self.found, self.seen.finest), self.seen
+        if not seen.are_boxes:
+            return law, 1.0
+        return (
+            at_once(law) if reach <= FIRST_REACH else across_gaps(law, seen.step / seen.frame_rate)
         )
 
     @cached_property
@@ -140,18 +99,16 @@ class Linker:
         """Those of at most `reach` steps. The chains must be in the order of their starts."""
         if not len(chains.node):
             return Links.none()
-        ends, death, clutter = self._ends(chains, reach)
+        law, trust = self.judgement(reach)
+        ends, death, clutter = self._ends(law, chains, reach)
         dearest = -_LEAST_ODDS - float(np.log(np.median(death)))
         swing = sum(cue.most for cue in self.cues)
         search = Search(reach + 1e-9, _COUNT, dearest + swing, _BEHIND + swing, len(death))
-        before, after, cost = self._candidates(self.law_for(reach), ends, search)
+        before, after, cost = self._candidates(law, ends, search)
         unlike = self._unlike(chains, before, after)
-        trust = _BOX_TRUST if self.seen.are_boxes else 1.0
         web = _web(ends, before, after, cost, unlike, death, clutter, trust)
         n_states = int((web.leaving[after + 1] - np.arange(len(after))).max(initial=0)) + 1
-        belief, weight = beliefs(
-            self.law_for(reach), self.seen.marks, ends, self._gaps, web, n_states
-        )
+        belief, weight = beliefs(law, self.seen.marks, ends, self._gaps, web, n_states)
         odds = np.log(np.maximum(weight, 1e-300)) / trust - np.log(death[before])
         return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
 
@@ -172,9 +129,10 @@ class Linker:
         """To the starts of the next `count` frames that have any, however unlikely."""
         if not len(chains.node):
             return Links.none()
-        ends, death, _ = self._ends(chains, reach)
+        law = self.judgement(reach)[0]
+        ends, death, _ = self._ends(law, chains, reach)
         search = Search(reach + 1e-9, min(count, 4 * _COUNT), 600.0, np.inf, count)
-        before, after, cost = self._candidates(self.law_for(reach), ends, search)
+        before, after, cost = self._candidates(law, ends, search)
         unlike = self._unlike(chains, before, after)
         odds, belief = -cost - unlike - np.log(death[before]), np.zeros(len(cost))
         return Links(ends.tail[before], ends.head[after], odds, belief, unlike, ends, before, after)
@@ -183,7 +141,9 @@ class Linker:
         """The rows motion, size and spread of each link's surprise. The spread has no unit."""
         if links._ends is None:
             return np.empty((3, 0))
-        found = parts(self.law, self.seen.marks, links._ends, links._before, links._after)
+        found = parts(
+            self.judgement(self.reach)[0], self.seen.marks, links._ends, links._before, links._after
+        )
         usual = np.log(np.maximum(self.found.step, self.seen.finest)).sum()
         found[2] -= usual + self.seen.view.shape[1] * np.log(self.seen.unit[links.head])
         return found
@@ -197,14 +157,13 @@ class Linker:
     @cached_property
     def _gaps(self) -> Gaps:
         found, missed = self.found, self._missed
-        hiding = _KNOWN_HIDING if self.hides else _HIDING
+        hiding = _KNOWN_HIDING if self.hides else _BOX_HIDING if self.seen.are_boxes else _HIDING
         hidden = hiding * found.death_rate / (1 / (np.arange(len(missed)) + 7)).sum()
-        decay = found.gap_decay + _BOX_DECAY * self.seen.are_boxes
-        return Gaps(-float(np.log1p(-found.miss_rate)), float(missed[0]), decay, float(hidden))
+        return Gaps(-float(np.log1p(-found.miss_rate)), float(missed[0]), float(found.gap_decay), float(hidden))
 
-    def _ends(self, chains: Chains, reach: float) -> tuple[Ends, Floats, Floats]:
+    def _ends(self, law: Law, chains: Chains, reach: float) -> tuple[Ends, Floats, Floats]:
         """With the weights of each one's end and of its being false. Longer gaps are ends."""
-        seen, law, background = self.seen, self.law_for(reach), self.background
+        seen, background = self.seen, self.background
         head, tail = chains.node[chains.first], chains.node[chains.last]
         single, backwards = head == tail, (chains.node[::-1].copy(), chains.last[::-1].copy())
         end = filtered(law, seen.marks, chains.node, chains.first, len(head))[0]
@@ -214,17 +173,11 @@ class Linker:
         death = np.minimum(background.death[tail] + beyond, 1)
         clutter = single * background.clutter[head] / birth
         if seen.are_boxes:
-            for states, node in ((end, tail), (start, head)):
-                error = np.hypot(_END_ERROR, _END_DOUBT * (1 - seen.probability[node]))
-                error = np.outer(
-                    ~single * error * seen.unit[node], [1, _END_Y, _END_WIDTH, _END_HEIGHT]
-                )
-                states[:, :4, 2] += error**2 / states[:, 4, :1]
             gates = GATE * (self.shares[0][head] + self.shares[1][tail])
             owed = gates - np.bincount(chains.number, seen.worth[chains.node])
             clutter = np.maximum(clutter, death * np.exp(np.minimum(owed, _MOST_FALSE)))
         read_as_measurements(law, seen.marks, start, head)
-        density = np.log(birth) + background.density[head] - _BIAS * seen.are_boxes
+        density = np.log(birth) + background.density[head]
         return Ends(head, tail, start, end, single, density), death, clutter
 
     def _candidates(self, law: Law, ends: Ends, search: Search) -> tuple[Ints, Ints, Floats]:

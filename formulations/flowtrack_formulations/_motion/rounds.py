@@ -5,16 +5,15 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.arrays import Bools, Floats
 from flowtrack_formulations._motion.chains import Chains
-from flowtrack_formulations._motion.linker import GATE, Linker, Links
+from flowtrack_formulations._motion.linker import FIRST_REACH, GATE, Linker, Links
 
-FIRST_REACH = 2
 SURE = 0.95
 JOLT = 5.0
 """How far below the usual odds a link between boxes waits for longer ones to compete with it."""
 
 _SHORT, _QUITE_SURE, _LIKELY = 3, 0.8, 0.6
 _JOIN_STEPS = 5
-_FADING_ODDS = 7.0
+_FADING_ODDS = 9.0  # the log-odds at which a link's price has fallen to 1/e
 _TIE = 1e-3  # keeps the order of links that save nothing
 
 

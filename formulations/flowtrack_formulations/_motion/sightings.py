@@ -16,11 +16,13 @@ from flowtrack_formulations._motion.camera import Camera
 BREAK_EVEN = 0.35
 """The probability from which a detection is worth having in a track."""
 
+MEMORY_SECONDS = 0.2
+"""A detector of boxes repeats its mistakes for about this long."""
+
 USUAL_FRAME_RATE = 30.0
 
 _WORTH = 40.0  # per second and unit of probability
-_MEMORY_SECONDS = 0.2  # a detector of boxes repeats its mistakes for about this long
-_SCORE_DOUBT, _OVERLAP_DOUBT = 4.0, 5.0
+_SCORE_DOUBT, _OVERLAP_DOUBT = 12.0, 6.0
 _FEWEST_FRAMES = 10
 _FINEST_BOX = 0.005  # box heights
 
@@ -147,7 +149,7 @@ class Sightings:
     @property
     def seconds(self) -> float:
         """The time for which a detection is fresh evidence of an object."""
-        return min(self.step / self.frame_rate if self.are_boxes else np.inf, _MEMORY_SECONDS)
+        return min(self.step / self.frame_rate if self.are_boxes else np.inf, MEMORY_SECONDS)
 
     @property
     def worth(self) -> Floats:

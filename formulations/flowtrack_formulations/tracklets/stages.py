@@ -18,7 +18,7 @@ from flowtrack.graph import class_numbers, has_regions, nearest
 from flowtrack_formulations._motion import rounds
 from flowtrack_formulations._motion.appearance import Appearance
 from flowtrack_formulations._motion.chains import Chains
-from flowtrack_formulations._motion.linker import Linker, Links
+from flowtrack_formulations._motion.linker import FIRST_REACH, Linker, Links
 from flowtrack_formulations._motion.overlap import Overlap, overlap_weight
 from flowtrack_formulations._motion.sightings import BREAK_EVEN
 from flowtrack_formulations._vectors import vectors_named
@@ -48,7 +48,7 @@ class Stages:
 
     @cached_property
     def _first_links(self) -> Links:
-        return self.linker.first_links(min(rounds.FIRST_REACH, self.linker.reach))
+        return self.linker.first_links(min(FIRST_REACH, self.linker.reach))
 
     def with_cues(self, given: Settings) -> Stages:
         """With what the sure links teach about embeddings, soft classes and regions."""
