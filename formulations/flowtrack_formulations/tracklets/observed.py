@@ -27,6 +27,7 @@ from flowtrack_formulations.tracklets.settings import Settings
 _DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
 _FAINTEST, _STEADY = 0.02, 0.6
 _SAMPLE = 100_000
+_CALIBRATED = 0.12  # such probabilities are rough, so fainter detections may still carry a track
 _FLICKERING = 0.15
 
 
@@ -114,7 +115,8 @@ def _least_probability(given: Settings) -> float:
     """Weights that make fainter detections pay also let them be linked."""
     if given.score_weight <= 0:
         return _FAINTEST
-    return float(np.clip(0.5 + given.detection_cost / given.score_weight, _FAINTEST, BREAK_EVEN))
+    most = _CALIBRATED if given.scores == "calibrate" else BREAK_EVEN
+    return float(np.clip(0.5 + given.detection_cost / given.score_weight, _FAINTEST, most))
 
 
 def _duplication(frame: Ints, view: Floats, kind: Ints, chance: Floats, given: Settings) -> Floats:
