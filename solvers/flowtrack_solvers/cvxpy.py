@@ -116,13 +116,14 @@ class Cvxpy(Adapter):
         x = cp.Variable(
             program.n_columns,
             integer=is_mip and (np.flatnonzero(program.integer),),
-            bounds=[program.lower, program.upper],
+            bounds=None if self._backend == "PDLP" else [program.lower, program.upper],
         )
         if is_mip and options.start is not None:
             x.save_value(np.asarray(options.start))
         at_most = [rows.at_most @ x <= rows.limit] if len(rows.limit) else []
         equal = [rows.equal @ x == rows.value] if len(rows.value) else []
-        problem = cp.Problem(cp.Minimize(program.cost @ x), at_most + equal)
+        bounds = _bounds_as_rows(x, program) if self._backend == "PDLP" else []
+        problem = cp.Problem(cp.Minimize(program.cost @ x), at_most + equal + bounds)
         if self._backend == "GUROBI" and "env" not in options.native:
             options = replace(options, native={"env": gurobi_environment(), **options.native})
         try:
@@ -204,6 +205,13 @@ class Cvxpy(Adapter):
                     settings.get(name, {}) | value if isinstance(value, dict) else value
                 )
         return settings
+
+
+def _bounds_as_rows(x: Any, program: ft.LinearProgram) -> list[Any]:
+    """CVXPY's interface to PDLP says that it takes bounds, but fails on them."""
+    below, above = (np.flatnonzero(np.isfinite(end)) for end in (program.lower, program.upper))
+    at_least = [x[below] >= program.lower[below]] if below.size else []
+    return at_least + ([x[above] <= program.upper[above]] if above.size else [])
 
 
 def _own(solver: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, redirect_stdout
 from inspect import signature
@@ -209,6 +210,8 @@ def _solver_classes() -> dict[str, Any]:
 
 
 def _is_available(backend: str) -> bool:
+    if backend == "GUROBI":  # PuLP would take a licence that has expired for a missing library
+        return "gurobipy" in sys.modules
     try:
         with without_notices:
             return bool(pulp.getSolver(backend, msg=False).available())

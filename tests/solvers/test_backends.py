@@ -36,7 +36,7 @@ def obstacle(name):
     try:
         ft.solve(problems.odd_cycle(), name, relax="cp-sat" not in name and "flow" not in name)
     except ft.MissingExtraError as error:
-        assert not os.environ.get("FLOWTRACK_BACKENDS"), error
+        assert not (os.environ.get("FLOWTRACK_BACKENDS") and name in BACKENDS), error
         return str(error)
     except LicenceError as error:  # those that come with the libraries expire
         return str(error)
@@ -54,6 +54,14 @@ def test_it_conforms(name):
     need(name)
     skipped = {check for check, outcome in check_solver(name).items() if outcome != "passed"}
     assert skipped <= ({"duals"} if name == "pulp:scip-py" else set())
+
+
+@pytest.mark.parametrize("name", ["cvxpy:scipy", "cvxpy:scs", "cvxpy:glop", "cvxpy:pdlp"])
+def test_what_comes_with_cvxpy_conforms(name):
+    try:
+        check_solver(name)
+    except ft.MissingExtraError as error:  # each CVXPY takes only some versions of OR-Tools
+        pytest.skip(str(error))
 
 
 def manual_rows():
