@@ -71,6 +71,7 @@ OF_BOXES = {
     "corners without ids": ("", "{f},{l},{t},{r},{b},0.9,{k}"),
     "sizes without ids": ("", "{f},{l},{t},20,40,0.9"),
     "VisDrone": ("", "{f},{k},{l},{t},20,40,1,{k},0,0"),
+    "VisDrone, all occluded": ("", "{f},{k},{l},{t},20,40,1,{k},0,1"),
     "KITTI": ("", KITTI),
     "KITTI with scores": ("", KITTI + " 0.9"),
 }

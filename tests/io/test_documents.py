@@ -36,6 +36,13 @@ def test_a_folder_of_yolo_files(save, tmp_path, line, score):
     assert (None if found.score is None else found.score[0]) == score
 
 
+def test_files_that_are_named_by_their_time(save, tmp_path):
+    for stamp in (0, 41, 79, 160):
+        save(f"{1_700_000_000_000 + stamp}.txt", f"0 {BOX}")
+    found = ft.read(tmp_path)
+    assert (found.frame.tolist(), round(found.frame_rate)) == ([0, 1, 2, 4], 25)
+
+
 def test_other_folders_of_text(save, tmp_path, caplog):
     for name in ("a_1", "a_2", "b_1", "b_2"):
         save(f"{name}.txt", f"0 {BOX}")

@@ -14,7 +14,7 @@ from flowtrack.data.columns import Roles
 from flowtrack.data.table import Table
 from flowtrack.errors import InputError
 from flowtrack.io.files.file import File
-from flowtrack.io.files.numbering import frames_by_name
+from flowtrack.io.files.numbering import frames_by_name, role_of
 from flowtrack.io.meaning.poses import centres
 from flowtrack.limits import require_memory
 
@@ -115,6 +115,8 @@ def _with_coco(table: Table, about: dict[str, Any]) -> Table:
     table = replace(table, columns=columns)
     if "instance_id" in columns and "track_id" not in columns:
         table = table.with_roles({"track_id": "instance_id"})
+    if "timestamp" in found:
+        table = replace(table, columns={"timestamp": found.pop("timestamp")} | columns)
     table = table.with_derived(found) if found else table
     if "iscrowd" in columns:
         table = table.without(table.columns["iscrowd"] == 1, "that mark crowds")
@@ -149,7 +151,7 @@ def _frames(table: Table, images: tuple[Table, Array] | None) -> dict[str, Array
         ids = table.columns["image_id"]
         if ids.dtype.kind != "O":
             return {"frame": table.integers("image_id")}
-        names, index = np.unique(ids.astype(str), return_inverse=True)
+        names, index = np.unique([str(name) for name in ids], return_inverse=True)
         images = Table({"id": names, "file_name": names}, table.source), index
     listed, index = images
     found, roles = {}, Roles(listed)
@@ -159,9 +161,9 @@ def _frames(table: Table, images: tuple[Table, Array] | None) -> dict[str, Array
         with suppress(InputError):
             frame, video = frames_by_name(listed.columns["file_name"], table.source)
             if len(set(video)) <= max(len(video) / 2, 1):
-                found = {"frame": frame} | ({"video": video} if len(set(video)) > 1 else {})
+                found = {role_of(frame): frame} | ({"video": video} if len(set(video)) > 1 else {})
     if "video_id" in listed.columns:
         found["video"] = listed.columns["video_id"]
-    if "frame" not in found:
+    if not found.keys() & {"frame", "timestamp"}:
         found["frame"] = listed.integers("id")
     return {name: values[index] for name, values in found.items()}

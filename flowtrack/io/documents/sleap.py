@@ -53,7 +53,7 @@ def read_sleap(file: File) -> Table:
         )
     except (FlowtrackError, MemoryError):
         raise
-    except (OSError, ValueError, TypeError, KeyError, IndexError, RuntimeError) as error:
+    except Exception as error:  # h5py has an error of another kind for each kind of damage
         raise InputError(f"{file.name} is an HDF5 file that cannot be read: {error}") from error
     frame, track = np.divmod(seen, max(n_tracks, 1))
     columns = {"frame": frame, **{axis: v[seen] for axis, v in place.items()}, "track": track}

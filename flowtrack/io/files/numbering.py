@@ -25,7 +25,11 @@ def frames_by_name(names: Iterable[object], source: str) -> tuple[Ints, Array]:
     changing: dict[tuple[str, ...], int] = {}
     first: dict[tuple[str, ...], list[str]] = {}
     for name, parts in zip(names, pieces, strict=True):
-        if len(parts) == 1 or max(map(len, parts[1::2])) > 18:
+        if (
+            len(parts) == 1
+            or max(map(len, parts[1::2])) > 19
+            or max(map(int, parts[1::2])) >= 2**63
+        ):
             raise InputError(f"{source}: the name {name!r} has no frame number")
         model = first.setdefault(words := tuple(parts[::2]), parts)
         differing = [i for i in range(1, len(parts), 2) if parts[i] != model[i]]
@@ -34,6 +38,11 @@ def frames_by_name(names: Iterable[object], source: str) -> tuple[Ints, Array]:
     frame = [int(parts[i]) for parts, i in zip(pieces, places, strict=True)]
     rest = ["".join(p[:i] + p[i + 1 :]).strip("_-. ") for p, i in zip(pieces, places, strict=True)]
     return np.array(frame, dtype=np.int64), np.array(rest, dtype=object)
+
+
+def role_of(numbers: Ints) -> str:
+    """Some cameras name their pictures by the time since 1970."""
+    return "timestamp" if len(numbers) and numbers.min() > 10**9 else "frame"
 
 
 def numbered_files(folder: Path, suffixes: Collection[str], pattern: str | None) -> list[Path]:

@@ -14,7 +14,7 @@ from flowtrack.arrays import Array
 from flowtrack.data.times import SECONDS
 from flowtrack.errors import FlowtrackError, InputError, TooLargeError, needs_extra
 from flowtrack.io.arrays.numpy_files import parse_arrays, read_header
-from flowtrack.io.files.numbering import frames_by_name
+from flowtrack.io.files.numbering import frames_by_name, role_of
 from flowtrack.io.files.text import read_bytes
 from flowtrack.io.masks.stack import Masks, are_labels, require_room
 
@@ -90,9 +90,8 @@ def folder_masks(folder: Path, paths: Sequence[Path], channel: int | None) -> Ma
             f"{folder}: {' and '.join(paths[i].name for i in pair)} are not of one sequence; "
             "choose its files with --read pattern='mask*.tif' or the like"
         )
-    return Masks(
-        str(folder), frames[order].tolist(), lambda: (_picture(paths[i], channel) for i in order)
-    )
+    numbers = frames[order].tolist() if role_of(frames) == "frame" else range(len(order))
+    return Masks(str(folder), numbers, lambda: (_picture(paths[i], channel) for i in order))
 
 
 def _picture(path: Path, channel: int | None) -> Array:

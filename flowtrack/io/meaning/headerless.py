@@ -67,8 +67,9 @@ def _mot(c: _Columns) -> bool:
 
 
 def _visdrone(c: _Columns) -> bool:
-    flags = all(_whole(c[name], 0, 2) and not c[name].all() for name in ("truncation", "occlusion"))
-    return _mot(c) and flags and _whole(c["class"], 0, 11) and bool(c["class"].any())
+    flags = _whole(c["truncation"], 0, 2) and _whole(c["occlusion"], 0, 2)
+    filler = all((c[name] == c["class"][0]).all() for name in ("class", "truncation", "occlusion"))
+    return _mot(c) and flags and _whole(c["class"], 0, 11) and not filler
 
 
 def _yolo(c: _Columns) -> bool:

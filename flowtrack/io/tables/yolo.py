@@ -13,7 +13,7 @@ import numpy as np
 
 from flowtrack.arrays import Array, Floats, Ints, concatenated_ranges
 from flowtrack.data.table import Table
-from flowtrack.io.files.numbering import frames_by_name
+from flowtrack.io.files.numbering import frames_by_name, role_of
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.text import as_utf8, content_lines, read_bytes, require_size
 from flowtrack.io.tables import kitti
@@ -42,14 +42,14 @@ def read_yolo(folder: Path, paths: Sequence[Path], options: ReadOptions) -> Tabl
             fields += words
             lines.append((number, line, len(words)))
     file, line_in_file, count = np.array(lines, dtype=np.int64).reshape(-1, 3).T
-    columns: dict[str, Array] = {"frame": frames[file]}
+    columns: dict[str, Array] = {role_of(frames): frames[file]}
     if len(set(videos)) > 1:
         columns["video"] = videos[file]
     table = Table(
         columns,
         source,
         lambda row: f"{paths[file[row]].name}, line {line_in_file[row]}",
-        frames=range(frames.min(), frames.max() + 1),
+        frames=range(frames.min(), frames.max() + 1) if "frame" in columns else None,
     )
     cells = np.array(fields, dtype=object)
     if options.header:
