@@ -1,7 +1,8 @@
 """The methods that the paper compares with (§5.2).
 
 Each takes the formulation, for its radii, entrances and entry cost, and the data, and returns the
-tracks of each layer by name. All but the rounded LP see each location's best orientation.
+tracks of each layer by name. All but the rounded LP see each location's best orientation. For
+detections they have the formulation's links, at the same prices.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,8 @@ import numpy as np
 import flowtrack as ft
 from flowtrack_formulations.berclaz import Berclaz
 from flowtrack_formulations.interacting.formulation import Interacting
-from flowtrack_formulations.interacting.layer import LayerMap
-from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
+from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS, Maps
+from flowtrack_formulations.interacting.reach import within_reach
 
 __all__ = [
     "BASELINES",
@@ -30,32 +31,41 @@ _Result = dict[str, ft.Tracks]
 
 def thresholding(formulation: Interacting, data: ft.Source) -> _Result:
     """Every location with a probability above 0.5, as a track of one frame."""
-    return _each(formulation, data, lambda layer: _paths(_detections(layer), 0, link=False))
+    graphs = _graphs(formulation, data, anywhere=True)[1]
+    return {name: _paths(_unlinked(_likely(g)), 0).tracks for name, g in graphs.items()}
 
 
 def ssp(formulation: Interacting, data: ft.Source, *, entry_cost: float = 10.0) -> _Result:
     """Successive shortest paths through those locations alone; a track pays `entry_cost`."""
-    return _each(formulation, data, lambda layer: _paths(_detections(layer), entry_cost))
+    graphs = _graphs(formulation, data, anywhere=True)[1]
+    return {name: _paths(_likely(g), entry_cost).tracks for name, g in graphs.items()}
 
 
 def ksp_free(formulation: Interacting, data: ft.Source, *, entry_cost: float = 40.0) -> _Result:
     """K shortest paths that start and end anywhere; a track pays `entry_cost`."""
-    return _each(formulation, data, lambda layer: _paths(_grid(layer, "all"), entry_cost))
+    graphs = _graphs(formulation, data, anywhere=True)[1]
+    return {name: _paths(graph, entry_cost).tracks for name, graph in graphs.items()}
 
 
 def ksp_fixed(formulation: Interacting, data: ft.Source) -> _Result:
     """K shortest paths that start and end at the entrances."""
-    cost = formulation._value("entry_cost")
-    return _each(formulation, data, lambda layer: _paths(_grid(layer, layer.access), cost))
+    settled, graphs = _graphs(formulation, data, anywhere=False)
+    return {name: _paths(g, _price(settled, name)).tracks for name, g in graphs.items()}
 
 
 def ksp_sequential(formulation: Interacting, data: ft.Source) -> _Result:
     """`ksp_fixed` for the containers, whose tracks then are entrances for the containees."""
-    layers, cost = formulation._layers(data), formulation._value("entry_cost")
-    container, containee = (_grid(layers[name], layers[name].access) for name in LAYERS)
-    carriers = Berclaz(entry_cost=cost).solve(container, "ksp")
-    gates = (np.union1d(g, carriers.paths["node"]) for g in (containee.entries, containee.exits))
-    return {CONTAINER: carriers.tracks, CONTAINEE: _paths(containee.with_gates(*gates), cost)}
+    settled, graphs = _graphs(formulation, data, anywhere=False)
+    container, containee = graphs[CONTAINER], graphs[CONTAINEE]
+    carriers = _paths(container, _price(settled, CONTAINER))
+    met = carriers.paths["node"]
+    if settled.reach:
+        tracked = container.subgraph(met)
+        tracked = tracked.with_attributes({"reach": np.full(len(met), settled.reach)})
+        met = within_reach(containee, tracked)[0]
+    gates = (np.union1d(gate, met) for gate in (containee.entries, containee.exits))
+    carried = _paths(containee.with_gates(*gates), _price(settled, CONTAINEE))
+    return {CONTAINER: carriers.tracks, CONTAINEE: carried.tracks}
 
 
 def rounded_lp(formulation: Interacting, data: ft.Source) -> _Result:
@@ -74,23 +84,40 @@ BASELINES: dict[str, Callable[[Interacting, ft.Source], _Result]] = {
 }
 
 
-def _each(
-    formulation: Interacting, data: ft.Source, track: Callable[[LayerMap], ft.Tracks]
-) -> _Result:
-    return {name: track(layer) for name, layer in formulation._layers(data).items()}
+def _graphs(
+    formulation: Interacting, data: ft.Source, *, anywhere: bool
+) -> tuple[Interacting, dict[str, ft.Graph]]:
+    """The adapted formulation, and graphs with gates `anywhere` or at the entrances."""
+    checked = formulation.read(data)
+    settled = formulation.adapted(checked)
+    if isinstance(checked, Maps):
+        return settled, {
+            name: ft.GridGraph(
+                layer.occupancy, radius=layer.radius, access="all" if anywhere else layer.access
+            )
+            for name, layer in settled._layers(checked).items()
+        }
+    graphs = settled.graph(checked)
+    for name, graph in graphs.items():
+        doors = anywhere | graph.nodes["entrance"]
+        gates = (doors | (graph.nodes[f"{end}_share"] == 0) for end in ("entry", "exit"))
+        graphs[name] = graph.with_gates(*gates)
+    return settled, graphs
 
 
-def _grid(layer: LayerMap, access: Any) -> ft.Graph:
-    return ft.GridGraph(layer.occupancy, radius=layer.radius, access=access)
+def _price(settled: Interacting, layer: str) -> float:
+    """What a track from one entrance to another pays in the formulation."""
+    return float(settled._value("entry_cost") + (settled._value(f"{layer}_stray_cost") or 0))
 
 
-def _detections(layer: LayerMap) -> ft.Graph:
-    return _grid(layer, "all").subgraph(layer.occupancy.probabilities > 0.5)
+def _likely(graph: ft.Graph) -> ft.Graph:
+    return graph.subgraph(graph.nodes["probability"] > 0.5)
 
 
-def _paths(graph: ft.Graph, entry_cost: float, *, link: bool = True) -> ft.Tracks:
-    if not link:
-        graph = ft.Graph(
-            graph.nodes, {"tail": [], "head": []}, frames=graph.frames, grid=graph.grid
-        )
-    return Berclaz(entry_cost=entry_cost).solve(graph, "ksp").tracks
+def _unlinked(graph: ft.Graph) -> ft.Graph:
+    return ft.Graph(graph.nodes, {"tail": [], "head": []}, frames=graph.frames, grid=graph.grid)
+
+
+def _paths(graph: ft.Graph, entry_cost: float) -> ft.Solution:
+    links = [ft.EdgeCost(1.0, "price")] if "price" in graph.edges else []
+    return (Berclaz(entry_cost=entry_cost) + links).build(graph).solve("ksp")

@@ -58,9 +58,10 @@ class FootprintExclusion(ft.Constraint):
 
         if self.size is None or not graph.n_nodes:
             return np.arange(0), np.arange(0)
-        nodes, unit = graph.nodes, (graph.grid and graph.grid.cell_size) or 1.0
+        nodes, (across_x, across_y) = graph.nodes, graph.grid.sides if graph.grid else (1.0, 1.0)
+        unit = min(across_x, across_y)
         length, width = np.divide(self.size, unit)
-        x, y = nodes["x"], nodes["y"]
+        x, y = nodes["x"] * (across_x / unit), nodes["y"] * (across_y / unit)
         reach = min(np.hypot(length, width), np.hypot(np.ptp(x), np.ptp(y)) + 1)
         tree = KDTree(np.column_stack([x, y, nodes["frame"] * 2 * reach]))
         n_pairs = int(tree.count_neighbors(tree, reach)) // 2

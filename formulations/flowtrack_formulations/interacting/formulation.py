@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
 
 import flowtrack as ft
 from flowtrack import parameter
-from flowtrack_formulations.interacting import terms
+from flowtrack_formulations._misfits import warn_of_unused
+from flowtrack_formulations.interacting import presets, terms
+from flowtrack_formulations.interacting.findings import Likely, findings
 from flowtrack_formulations.interacting.footprints import FootprintExclusion, check_size
+from flowtrack_formulations.interacting.graphs import with_reach
 from flowtrack_formulations.interacting.layer import LayerMap
 from flowtrack_formulations.interacting.maps import (
     CONTAINER,
@@ -19,45 +24,31 @@ from flowtrack_formulations.interacting.maps import (
     read_maps,
     unused_keys,
 )
+from flowtrack_formulations.interacting.reach import (
+    ContactBalance,
+    ContactConsistency,
+    ContactCost,
+    HoldingCost,
+    SeenWhileHeld,
+)
 from flowtrack_formulations.interacting.rides import Aboard, aboard_in, tracks_with_rides
+from flowtrack_formulations.interacting.sightings import Sightings, has_detections, read_sightings
+from flowtrack_formulations.interacting.survey import Survey
 from flowtrack_formulations.interacting.tracks import InteractingTracks
 
 _log = logging.getLogger("flowtrack")
 
-_DEFAULTS = {"capacity": 5, "driver": False, "entry_cost": 5.0, "transfer_cost": 0.1} | {
-    f"{layer}_{name}": value
-    for layer in LAYERS
-    for name, value in {"radius": 1, "symmetry": 1, "access": "border"}.items()
-}
-_MOTION = ("radius", "turn", "symmetry", "access")
-# Sizes are in metres.
-_PRESETS: dict[str | None, dict[str, Any]] = {
-    None: {},
-    "cars-people": {
-        "driver": True,
-        "entry_cost": 10.0,
-        "transfer_cost": 7.0,
-        "container_radius": 2,
-        "container_size": (4.0, 1.8),
-        "containee_size": (0.5, 0.5),
-    },
-    "people-bags": {
-        "capacity": 2,
-        "entry_cost": 10.0,
-        "transfer_cost": 7.0,
-        "container_size": (0.5, 0.5),
-        "containee_size": (0.5, 0.3),
-        "containee_symmetry": 2,
-    },
-    "players-ball": {"capacity": 1, "max_containees": 1, "entry_cost": 10.0, "containee_radius": 3},
-}
+_MOTION = ("turn", "symmetry", "access")
+_OF_DETECTIONS = ("container_stray_cost", "containee_stray_cost", "max_gap")
+_OF_MAPS = ("container_turn", "containee_turn", "exclusion_form")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Interacting(ft.Formulation):
     """Containers and what they carry, each as evidence for the other.
 
-    A parameter that is None comes from the `preset`, or else has the value in parentheses.
+    A parameter that is None comes from the `preset`, or else has the value in parentheses. For
+    detections, the radii, entrances, reach and prices are estimated; `adapted` shows them.
     """
 
     notation: ClassVar[Mapping[str, str]] = {
@@ -73,6 +64,10 @@ class Interacting(ft.Formulation):
     )
     capacity: int | None = parameter(None, "the most containees in a container (5)", minimum=0)
     driver: bool | None = parameter(None, "whether only a loaded container can move (false)")
+    reach: float | None = parameter(
+        None, "how far from a container an event may be (maps: 0, its own cell)", minimum=0
+    )
+    encloses: bool | None = parameter(None, "whether what is held is out of sight (true)")
     min_containees: int | None = parameter(None, "the fewest in a frame, seen or not", minimum=0)
     max_containees: int | None = parameter(None, "the most in a frame, seen or not", minimum=0)
     min_containers: int | None = parameter(None, "the fewest in a frame", minimum=0)
@@ -82,8 +77,17 @@ class Interacting(ft.Formulation):
         0.1, "its surcharge if it arrives in a container", minimum=0
     )
     transfer_cost: float | None = parameter(None, "the price of each event (0.1)", minimum=0)
-    container_radius: int | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
-    containee_radius: int | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
+    container_radius: float | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
+    containee_radius: float | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
+    container_stray_cost: float | None = parameter(
+        None, "for detections: the price of beginning or ending at no entrance", minimum=0
+    )
+    containee_stray_cost: float | None = parameter(
+        None, "for detections: the price of beginning or ending at no entrance", minimum=0
+    )
+    max_gap: int | None = parameter(
+        None, "for detections: the most frames from one end of a link to the other", minimum=1
+    )
     container_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
     containee_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
     container_symmetry: int | None = parameter(
@@ -103,6 +107,7 @@ class Interacting(ft.Formulation):
     cell_size: float | None = parameter(None, "the side of a cell, if the input has none", above=0)
     exclusion_form: Literal["cliques", "neighbourhoods"] = parameter("cliques", "the form of Eq. 6")
     reduce: bool = parameter(True, "keep only tracklets and the paths that join them (§3.4)")
+    _on_grid: bool = field(default=True, compare=False)
     _aboard: Aboard | None = field(default=None, compare=False)
     _chosen: ft.Tracks | None = field(default=None, compare=False)
 
@@ -113,6 +118,9 @@ class Interacting(ft.Formulation):
 
     @classmethod
     def suits(cls, task: ft.Task) -> int:
+        if isinstance(task.data, ft.Detections):
+            layer = task.data.attributes.get("layer", np.arange(0))
+            return 50 * (len(layer) > 0 and bool(np.isin(layer.astype(str), LAYERS).all()))
         return 50 * (isinstance(task.data, Mapping) and task.data.keys() >= {*LAYERS})
 
     def terms(self) -> Iterator[ft.Term]:
@@ -120,12 +128,23 @@ class Interacting(ft.Formulation):
             yield ft.LogOdds().on(layer)
             yield ft.EntryCost(self._value("entry_cost")).on(layer)
             yield terms.LocationCapacity().on(layer)
-            yield self._footprint(layer).on(layer)
+            if self._on_grid:
+                yield self._footprint(layer).on(layer)
+            else:
+                stray = self._value(f"{layer}_stray_cost") or 0.0
+                yield ft.EdgeCost(1.0, "price").named("link_cost").on(layer)
+                yield ft.EntryCost(stray, "entry_share").named("stray_entry_cost").on(layer)
+                yield ft.ExitCost(stray, "exit_share").named("stray_exit_cost").on(layer)
         yield ft.Conservation().on(CONTAINER)
         yield terms.ContaineeBalance()
-        yield terms.Consistency()
-        yield terms.NoCoexistence()
-        yield terms.CounterBalance()
+        if self._on_grid and not self.reach:
+            yield from (terms.Consistency(), terms.NoCoexistence(), terms.CounterBalance())
+        else:
+            yield ContactConsistency().named("consistency")
+            yield ContactBalance().named("counter_balance")
+            yield ContactCost()
+            if not self._value("encloses"):
+                yield from (SeenWhileHeld(), HoldingCost())
         yield terms.CounterCapacity(self._value("capacity"))
         yield terms.ContaineeCount(least=self.min_containees, most=self._value("max_containees"))
         yield ft.ObjectsPerFrame(least=self.min_containers, most=self.max_containers).on(CONTAINER)
@@ -134,31 +153,94 @@ class Interacting(ft.Formulation):
         yield terms.TransferCost(self._value("transfer_cost"))
         yield terms.HiddenEntryCost(self._value("entry_cost") + self.hidden_surcharge)
 
+    def without(self, *terms: str | type[ft.Term]) -> Self:
+        """Also knows the terms that only the program for detections has."""
+        left = self
+        for term in terms:
+            try:
+                left = ft.Formulation.without(left, term)
+            except ft.UnknownNameError:
+                other = left.replace(_on_grid=not left._on_grid)
+                left = ft.Formulation.without(other, term).replace(_on_grid=left._on_grid)
+        return left
+
     def adapted(self, data: ft.Data) -> Self:
-        maps = read_maps(data, self.cell_size)
-        values = _DEFAULTS | _PRESETS[self.preset]
-        if maps.access is not None:
-            values |= {f"{layer}_access": maps.access for layer in LAYERS}
+        if isinstance(checked := self._checked(data), Sightings):
+            survey = self._survey(checked)
+            if estimates := survey.estimates():
+                _log.info("estimated: %s", ", ".join(f"{n}={v:g}" for n, v in estimates.items()))
+            return self.replace(**{**survey.given, **estimates, "preset": None}, _on_grid=False)
+        in_metres = checked.grid.cell_size is not None
+        values = presets.for_maps(self.preset, reaching=in_metres and self.reach != 0)
+        if checked.access is not None:
+            values |= {f"{layer}_access": checked.access for layer in LAYERS}
         values = {name: value for name, value in values.items() if getattr(self, name) is None}
         sizes = [name for name in values if name.endswith("_size")]
-        if sizes and maps.grid.cell_size is None:
+        if sizes and not in_metres:
             _log.warning("the preset's footprints are in metres, and unused without a cell_size")
             values |= dict.fromkeys(sizes)
-        return self.replace(preset=None, **values)
+        return self.replace(preset=None, **values, _on_grid=True)
 
-    def read(self, source: ft.Source) -> Maps:
-        maps = read_maps(source, self.cell_size)
+    def read(self, source: ft.Source) -> ft.Data:
+        data = self._checked(source)
+        if isinstance(data, Maps):
+            warn_of_unused(self, "the input is two maps", _OF_DETECTIONS)
+        else:
+            warn_of_unused(self, "the input has detections", _OF_MAPS)
         if unused := unused_keys(source):
             _log.warning("Interacting does not use the input's %s", ", ".join(unused))
-        return maps
+        return data
+
+    def prepare(self, data: ft.Data, stretch: ft.Stretch | None = None) -> ft.Prepared:
+        if stretch is not None:
+            return super().prepare(data, stretch)
+        checked = self._checked(data)
+        return replace(super().prepare(checked), learned=Likely.of(checked))
 
     def graph(self, data: ft.Data) -> dict[str, ft.Graph]:
-        layers = self._layers(data)
+        if isinstance(checked := self._checked(data), Sightings):
+            return self._survey(checked).graphs()
+        layers, reach = (
+            self._layers(checked),
+            self.adapted(checked).reach if self.preset else self.reach,
+        )
+        graphs = self._grid_graphs(layers, reach or 0.0)
+        if not reach:
+            return graphs
+        return {name: with_reach(graphs[name], layers[name].radius, reach) for name in LAYERS}
+
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        prepared = solution.model.prepared
+        if prepared is None or not isinstance(prepared.learned, Likely):
+            return []
+        return list(findings(solution.tracks, prepared.learned, self))
+
+    def check_stream(self, data: ft.Data) -> None:
+        if has_detections(data):
+            raise ft.UnsupportedModelError(
+                "Interacting streams maps, but not detections, whose entrances and prices come "
+                "from the whole sequence; solve them whole or in windows"
+            )
+
+    def _checked(self, source: ft.Source) -> Maps | Sightings:
+        is_table = not isinstance(source, Mapping) or "layer" in source
+        data = ft.read(source) if is_table else source
+        return (read_sightings if has_detections(data) else read_maps)(data, self.cell_size)
+
+    def _survey(self, seen: Sightings) -> Survey:
+        own = {item.name: getattr(self, item.name) for item in fields(self) if item.name[0] != "_"}
+        given = own | {
+            n: v for n, v in presets.for_detections(self.preset).items() if own[n] is None
+        }
+        least = {"reach": presets.REACHES.get(self.preset), "capacity": self._value("capacity")}
+        return Survey(seen, given, least)
+
+    def _grid_graphs(self, layers: Mapping[str, LayerMap], reach: float) -> dict[str, ft.Graph]:
         if not self.reduce:
             return {name: layer.full_graph() for name, layer in layers.items()}
         from flowtrack_formulations.interacting.reduction import reduced_graphs  # imports numba
 
-        reduced = reduced_graphs(layers, self._value("capacity"), self._chosen)
+        reduced = reduced_graphs(layers, self._value("capacity"), self._chosen, reach)
         _log.log(
             logging.INFO if self._chosen is None else logging.DEBUG,
             "the reduced graph keeps %s of %s edges; status and bound refer to it",
@@ -176,7 +258,14 @@ class Interacting(ft.Formulation):
 
     def _value(self, name: str) -> Any:
         own = getattr(self, name)
-        return (_DEFAULTS | _PRESETS[self.preset]).get(name) if own is None else own
+        return presets.for_maps(self.preset).get(name) if own is None else own
+
+    def _cells(self, name: str) -> int:
+        if (radius := self._value(name)) % 1:
+            raise ft.InputError(
+                f"Interacting: {name} is {radius}, but must be a whole number for a map"
+            )
+        return int(radius)
 
     def _footprint(self, layer: str) -> FootprintExclusion:
         return FootprintExclusion(self._value(f"{layer}_size"), form=self.exclusion_form)
@@ -189,6 +278,7 @@ class Interacting(ft.Formulation):
                 maps.probabilities[layer],
                 maps.frames,
                 maps.grid,
+                radius=settled._cells(f"{layer}_radius"),
                 footprint=settled._footprint(layer),
                 **{name: settled._value(f"{layer}_{name}") for name in _MOTION},
             )

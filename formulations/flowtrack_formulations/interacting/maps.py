@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ ENTERS, LEAVES = "enters", "leaves"
 
 _WANTED = (
     "Interacting takes a mapping or an .npz file with the arrays 'container' and 'containee', "
-    "each of shape (frames, height, width) or (frames, height, width, orientations)"
+    "each of shape (frames, height, width) or (frames, height, width, orientations); "
+    "or a mapping with detections under those names, or one table with them in a column 'layer'"
 )
 _SETTINGS = ("first_frame", "cell_size", "origin", "access", "flowtrack_version")
 
@@ -104,5 +106,16 @@ def _floor(data: Mapping[str, Any], shape: tuple[int, ...]) -> ft.OccupancyMap:
 
 
 def unused_keys(data: ft.Source) -> list[str]:
-    keys = data if isinstance(data, Mapping) else ()
-    return [str(key) for key in keys if key not in (*LAYERS, *_SETTINGS)]
+    if not isinstance(data, Mapping) or not data.keys() >= {*LAYERS}:
+        return []
+    settings = () if all(is_table(data[name]) for name in LAYERS) else _SETTINGS
+    return [str(key) for key in data if key not in (*LAYERS, *settings)]
+
+
+def is_table(layer: object) -> bool:
+    """Whether one layer of the input is detections, in memory or in a file, and not a map."""
+    if isinstance(layer, np.ndarray):
+        return bool(layer.dtype.names)
+    if isinstance(layer, list):
+        return bool(layer) and isinstance(layer[0], Mapping)
+    return isinstance(layer, ft.Detections | Mapping | str | PathLike) or hasattr(layer, "columns")

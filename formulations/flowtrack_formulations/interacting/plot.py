@@ -42,8 +42,8 @@ def draw_interactions(figure: Figure, tracks: ft.Tracks) -> None:
     floor.set(xlabel="x", ylabel="y", aspect="equal")
     if (grid := tracks.grid) is not None:
         x, y = grid.centres(np.array([0, grid.n_cells - 1]))
-        pad = np.array([-1, 1]) * (grid.cell_size or 1)
-        floor.set(xlim=x + pad, ylim=(y + pad)[:: 1 if grid.cell_size else -1])
+        pad_x, pad_y = np.outer(grid.sides, [-1, 1])
+        floor.set(xlim=x + pad_x, ylim=(y + pad_y)[:: 1 if grid.cell_size else -1])
     timeline.set(xlabel="frame", ylabel="track", ylim=(len(tracks) + 0.7, 0.3))
     timeline.yaxis.set_major_locator(MaxNLocator(_MOST_LABELS // 2, integer=True))
     handles = [Line2D([], [], **({"color": _PALETTE[0]} | style)) for style in _STYLES.values()]

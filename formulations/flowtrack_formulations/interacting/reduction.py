@@ -14,6 +14,7 @@ from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
 from flowtrack_formulations.interacting import viterbi
 from flowtrack_formulations.interacting.layer import LayerMap, locations
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, LAYERS
+from flowtrack_formulations.interacting.reach import within_reach
 from flowtrack_formulations.interacting.tracklets import Paths, Tips, find_tracklets, log_odds_cost
 
 _TAKEN = 30.0  # the cost of crossing a tracklet: more than any empty cell's
@@ -24,7 +25,7 @@ _AT_HAND = 2  # frames within which a seen container explains a containee's tip
 
 
 def reduced_graphs(
-    layers: Mapping[str, LayerMap], capacity: int, chosen: ft.Tracks | None
+    layers: Mapping[str, LayerMap], capacity: int, chosen: ft.Tracks | None, reach: float = 0.0
 ) -> tuple[ft.Graph, ft.Graph]:
     """The graphs of the containers and of the containees.
 
@@ -50,7 +51,11 @@ def reduced_graphs(
     containers = _usable(g.graph(shared), g.chosen_places)
     possible = np.unique(locations(containers))
     f.meet(np.setdiff1d(possible, seen), *tips)
-    return containers, _usable(f.graph(shared), np.union1d(possible, f.chosen_places))
+    containees = f.graph(shared)
+    if reach:
+        reaching = containers.with_attributes({"reach": np.full(containers.n_nodes, reach)})
+        possible = locations(containees)[within_reach(containees, reaching)[0]]
+    return containers, _usable(containees, np.union1d(possible, f.chosen_places))
 
 
 def _nodes_of(chosen: ft.Tracks | None, name: str, layer: LayerMap) -> Ints:

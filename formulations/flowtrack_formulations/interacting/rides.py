@@ -1,6 +1,7 @@
 """From flows to identities: who rides in which container, as far as the counts tell."""
 
 from collections import deque
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -10,11 +11,15 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack.arrays import Array, Ints, concatenated_ranges
+from flowtrack_formulations.interacting.held import with_held_places
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER, ENTERS, LEAVES
+from flowtrack_formulations.interacting.meetings import declares, partners, sights
+from flowtrack_formulations.interacting.reach import ground
 from flowtrack_formulations.interacting.tracks import InteractingTracks
 from flowtrack_formulations.interacting.variables import counters, transfers
 
 _NEVER = np.iinfo(np.int64).max
+_LEAVING, _SEEN, _ENTERING = range(3)
 
 
 @dataclass(eq=False)
@@ -25,6 +30,8 @@ class _Rider:
     seen: bool = False
     hidden_from: int = -_NEVER  # the frame in which the present ride began
     doubtful_from: int = _NEVER
+    tracklet: int = 0  # the one on which it was last seen, if that is known
+    shown_until: int = -_NEVER  # the last frame of its present sightings while held
 
 
 class Aboard(NamedTuple):
@@ -59,13 +66,40 @@ def tracks_with_rides(solution: ft.Solution, past: Aboard | None) -> Interacting
     }
     riding |= {name: np.full(len(row), value) for name, value in fixed.items()}
 
+    has_reach = "container_x" in table
+    if has_reach:
+        riding |= {"container_x": riding["x"], "container_y": riding["y"]}
+        riding |= _sighted(story, riding)
+
     columns = {name: np.concatenate([table[name], riding[name]]) for name in table}
     columns["track_id"] = track[columns["track_id"]]
     columns["ambiguous"] = (columns["frame"] >= doubtful_from[columns["track_id"]]).astype(int)
     ids = np.union1d(0, columns["track_id"])
     columns |= {name: ids.searchsorted(columns[name]) for name in ("track_id", "container_id")}
-    del columns["node"], columns["arriving"]
+    del columns["node"], columns["arriving"], columns["tracklet"]
+    if has_reach:
+        columns = with_held_places(ft.Tracks(columns).columns, solution.paths.grid)
     return InteractingTracks(columns, frames=solution.paths.frames, grid=solution.paths.grid)
+
+
+def _sighted(story: "_Story", riding: Mapping[str, Array]) -> dict[str, Array]:
+    """The columns that change where a rider is seen, and which rows only `coast` along."""
+    nodes, sights = story.containees.nodes, story.sights
+    identity = np.array([rider.identity for rider in story.shown], dtype=np.int64)
+    wanted = np.stack([identity[sights.stretch], nodes["frame"][sights.node]])
+    keys = np.hstack([np.stack([riding["track_id"], riding["frame"]]), wanted])
+    key, n = np.unique(keys, axis=1, return_inverse=True)[1].ravel(), len(riding["frame"])
+    node_of = np.full(len(key), -1)
+    node_of[key[n:]] = sights.node
+    node = node_of[key[:n]]
+    own = dict(zip("xy", ground(story.containees).T, strict=True))
+    own |= {name: nodes[name] for name in ("row", "score") if name in nodes}
+    unseen: dict[str, Any] = {"x": riding["x"], "y": riding["y"], "row": -1, "score": np.nan}
+    changed = {
+        name: np.where(node >= 0, np.append(own[name], 0)[node] if name in own else value, value)
+        for name, value in unseen.items()
+    }
+    return changed | {"coasts": node < 0}
 
 
 def aboard_in(solution: ft.Solution, past: Aboard | None, frame: int) -> Aboard:
@@ -90,7 +124,6 @@ def aboard_in(solution: ft.Solution, past: Aboard | None, frame: int) -> Aboard:
 def _with_counts(solution: ft.Solution) -> dict[str, Array]:
     """The paths' columns, and each row's load, event and container."""
     flow, table = solution.model.flow, dict(solution.paths.columns)
-    assert solution.paths.grid is not None
     node, size = table["node"], len(table["node"])
     containers, containees = (np.flatnonzero(table["layer"] == n) for n in (CONTAINER, CONTAINEE))
 
@@ -100,27 +133,30 @@ def _with_counts(solution: ft.Solution) -> dict[str, Array]:
         return whole
 
     load = arriving = enters = leaves = np.zeros(size, dtype=np.int64)
-    declared = {block.name for block in solution.model.problem.blocks}  # terms may be dropped
-    if f"{CONTAINER}.load" in declared:
+    if declares(solution, f"{CONTAINER}.load"):
         h = counters(flow)
         load, arriving = values(h.outflow, containers), values(h.inflow, containers)
-    if f"{CONTAINEE}.enters" in declared:
+    if declares(solution, f"{CONTAINEE}.enters"):
         a = transfers(flow)
         enters, leaves = values(a.enters, containees), values(a.leaves, containees)
 
-    location = table["frame"] * solution.paths.grid.n_cells + table["cell"]
-    _, place = np.unique(location, return_inverse=True)
-    container_at = np.zeros(size, dtype=np.int64)
-    container_at[place[containers]] = table["track_id"][containers]
+    partner = partners(solution, containers, containees)
+    if "reach" in flow.layers[CONTAINER].graph.nodes:
+        table |= {f"container_{axis}": table[axis][partner] for axis in "xy"}
+        table["coasts"] = np.zeros(size, dtype=bool)
+    tracklet, nodes = np.zeros(size, dtype=np.int64), flow.layers[CONTAINEE].graph.nodes
+    if "tracklet" in nodes:
+        tracklet[containees] = nodes["tracklet"][node[containees]]
     # A rounded LP can claim a transfer in the middle of a path, or where no container is.
     first = np.diff(table["track_id"], prepend=0) != 0
     last = np.diff(table["track_id"], append=0) != 0
-    met = container_at[place] > 0
+    met = partner >= 0
     event = np.select([met & last & (enters > 0), met & first & (leaves > 0)], [ENTERS, LEAVES], "")
     return table | {
         "load": load,
         "arriving": arriving,
-        "container_id": np.where(event != "", container_at[place], 0),
+        "container_id": np.where(event != "", table["track_id"][partner], 0),
+        "tracklet": tracklet,
         "event": event,
         "hidden": np.zeros(size, dtype=np.int64),
     }
@@ -133,6 +169,7 @@ class _Story:
         table: The rows of the paths, from the frame of `past` on.
         riders: The rider on each visible path that has one so far.
         everyone: All riders so far.
+        shown: The rider that each stretch of the `sights` shows.
     """
 
     def __init__(self, solution: ft.Solution, past: Aboard | None) -> None:
@@ -144,7 +181,22 @@ class _Story:
         self._rides: list[tuple[int, ...]] = []
         frame = self.table["frame"]
         events = np.flatnonzero((self.table["event"] != "") & (frame > since))
-        self._events = deque(events[np.argsort(frame[events], kind="stable")].tolist())
+        self.containees, self.sights = (
+            solution.model.flow.layers[CONTAINEE].graph,
+            sights(solution, since),
+        )
+        self.shown = [_Rider() for _ in self.sights.stretches]
+        self._n_paths = len(solution.paths)
+        # In one frame, those who leave do so before the rest are seen, and before others enter.
+        turn = np.where(self.table["event"][events] == LEAVES, _LEAVING, _ENTERING)
+        seen = [
+            (stretch.first, _SEEN, number) for number, stretch in enumerate(self.sights.stretches)
+        ]
+        self._events = deque(
+            sorted(
+                [*zip(frame[events].tolist(), turn.tolist(), events.tolist(), strict=True), *seen]
+            )
+        )
         if past is not None:
             self._resume(deepcopy(past), len(solution.paths))
 
@@ -157,6 +209,8 @@ class _Story:
         named = sorted((r for r in self.everyone if r.identity), key=lambda r: r.identity)
         for identity, rider in enumerate(named, n_paths + 1):
             rider.identity = identity
+        for rider in self.everyone:  # tracklets and sightings are those of another stretch
+            rider.tracklet, rider.shown_until = 0, -_NEVER
 
     def paths_in(self, frame: int, layer: str) -> list[tuple[int, int]]:
         """The cell and the number of each path of that layer in that frame."""
@@ -176,19 +230,32 @@ class _Story:
 
     def play(self, until: int = _NEVER) -> None:
         table = self.table
-        while self._events and table["frame"][self._events[0]] <= until:
-            row = self._events.popleft()
-            path, container, now = (
-                int(table[n][row]) for n in ("track_id", "container_id", "frame")
+        while self._events and self._events[0][0] <= until:
+            now, turn, row = self._events.popleft()
+            if turn == _SEEN:
+                self._show(row)
+                continue
+            path, container, tracklet = (
+                int(table[n][row]) for n in ("track_id", "container_id", "tracklet")
             )
             inside = self.inside(container)
-            if table["event"][row] == ENTERS:
+            if turn == _ENTERING:
                 inside.append(rider := self.rider_on(path))
-                rider.hidden_from = now + 1
+                rider.hidden_from, rider.tracklet = now + 1, tracklet
                 continue
-            rider = _who_leaves(inside, now) if inside else self._new(hidden_from=now)
+            rider = _who_leaves(inside, now, tracklet) if inside else self._new(hidden_from=now)
             rider.identity, rider.seen, self.riders[path] = rider.identity or path, True, rider
             self._rides.append(self._ride(rider, container, now))
+
+    def _show(self, number: int) -> None:
+        """Give a stretch of sightings to the rider who was on that tracklet, or else to another."""
+        container, tracklet, first, last = self.sights.stretches[number]
+        if idle := [rider for rider in self.inside(container) if rider.shown_until < first]:
+            rider = max(idle, key=lambda r: (r.tracklet == tracklet > 0, r.seen))
+            named = max([self._n_paths, *(other.identity for other in self.everyone)])
+            rider.identity, rider.seen = rider.identity or named + 1, True
+            rider.tracklet, rider.shown_until = tracklet or rider.tracklet, last
+            self.shown[number] = rider
 
     def all_rides(self) -> Ints:
         """The identity, and the range of the container's rows, of each ride that has a track."""
@@ -210,12 +277,16 @@ class _Story:
         return rider
 
 
-def _who_leaves(inside: list[_Rider], now: int) -> _Rider:
+def _who_leaves(inside: list[_Rider], now: int, tracklet: int) -> _Rider:
     """Take one from `inside`. Of several, the guess is the one who was seen to enter first."""
-    if inside[-1].seen and inside[-1].hidden_from == now:  # it was never out of sight
-        return inside.pop()
+    able = [rider for rider in inside if rider.shown_until < now] or inside
+    if followed := [rider for rider in able if rider.tracklet == tracklet > 0]:
+        able = followed
+    elif able[-1].seen and able[-1].hidden_from == now:  # it was never out of sight
+        able = able[-1:]
     # Those who were never seen are all alike, so a choice among them alone is no guess.
-    if len(inside) > 1 and any(r.seen or r.doubtful_from < _NEVER for r in inside):
-        for rider in inside:
+    if len(able) > 1 and any(r.seen or r.doubtful_from < _NEVER for r in able):
+        for rider in able:
             rider.doubtful_from = min(rider.doubtful_from, now)
-    return inside.pop(next((i for i, rider in enumerate(inside) if rider.seen), 0))
+    inside.remove(leaving := next((rider for rider in able if rider.seen), able[0]))
+    return leaving

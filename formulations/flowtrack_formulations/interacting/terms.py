@@ -8,9 +8,12 @@ import numpy as np
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.arrays import Ints
+from flowtrack.limits import require_memory
 from flowtrack_formulations.interacting.layer import locations
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER
 from flowtrack_formulations.interacting.variables import counters, layer_of, transfers
+
+_BYTES_PER_FRAME = 200
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class LocationCapacity(ft.Constraint):
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
         yield flow.node <= 1
+        if flow.graph.grid is None:
+            return
         places, n_nodes = np.unique(locations(flow.graph), return_counts=True)
         if (n_nodes > 1).any():
             yield _at(places[n_nodes > 1], flow, flow.node) <= 1
@@ -106,21 +111,21 @@ class ContaineeCount(ft.Constraint):
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
         if self.least or self.most is not None:
             f, h = layer_of(flow, CONTAINEE), counters(flow)
-            visible = f.outflow.sum(by=f.graph.nodes["frame"], groups=f.graph.frames)
-            hidden = h.outflow.sum(by=h.graph.nodes["frame"], groups=f.graph.frames)
-            present = (visible + hidden).labelled(frame=f.graph.frames)
-            yield present.between(self.least, self.most)
+            frames = _sampled(f.graph, h.graph)
+            visible = f.outflow.sum(by=f.graph.nodes["frame"], groups=frames)
+            hidden = h.outflow.sum(by=h.graph.nodes["frame"], groups=frames)
+            yield (visible + hidden).labelled(frame=frames).between(self.least, self.most)
 
 
 @dataclass(frozen=True)
 class Driver(ft.Constraint):
-    """Eq. 15. On every edge on which a container changes its cell: h ≥ g."""
+    """Eq. 15. On every edge on which a container changes its cell, or is `moving`: h ≥ g."""
 
     latex = r"h_{kj}^t \ge g_{kj}^t \quad (l(k) \ne l(j))"
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
         g, h = layer_of(flow, CONTAINER), counters(flow)
-        moving = g.graph.edges["distance"] > 0
+        moving = g.graph.edges.get("moving", g.graph.edges["distance"] > 0)
         yield h.edge[moving] >= g.edge[moving]
 
 
@@ -151,6 +156,18 @@ class TransferCost(ft.Cost):
     def features(self, flow: ft.Flow) -> Mapping[str, ft.Expression]:
         a = transfers(flow)
         return {"weight": a.enters + a.leaves}
+
+
+def _sampled(f: ft.Graph, g: ft.Graph) -> range:
+    """All frames of a grid; of detections, those in the step at which they were taken."""
+    since = np.concatenate([f.nodes["frame"], g.nodes["frame"]]) - f.frames.start
+    frames = f.frames if f.grid else f.frames[:: max(int(np.gcd.reduce(since, initial=0)), 1)]
+    require_memory(
+        _BYTES_PER_FRAME * len(frames),
+        f"counting in {len(frames):,} frames",
+        "number the frames more densely",
+    )
+    return frames
 
 
 def _at(places: Ints, layer: ft.Flow, per_node: ft.Expression) -> ft.Expression:

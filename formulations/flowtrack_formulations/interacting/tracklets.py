@@ -74,7 +74,7 @@ def find_tracklets(layer: LayerMap, cost: Floats) -> Tracklets:
     """
     cost = cost.reshape(-1)
     free = Berclaz(radius=layer.radius, access="all", entry_cost=FREE_ENTRY_COST)
-    found = free.solve(layer.occupancy, "ksp").paths
+    found = free.build(layer.occupancy).solve("ksp").paths
     strong = Paths(found["node"], _lengths(found))
 
     left = cost < 0
@@ -82,7 +82,7 @@ def find_tracklets(layer: LayerMap, cost: Floats) -> Tracklets:
     flat = replace(layer, probabilities=layer.occupancy.probabilities[..., None])
     graph = flat.graph(np.flatnonzero(left))
     everywhere = np.arange(graph.n_nodes)
-    found = Berclaz().solve(graph.with_gates(everywhere, everywhere), "ksp").paths
+    found = Berclaz().build(graph.with_gates(everywhere, everywhere)).solve("ksp").paths
     weak = Paths(locations(graph)[found["node"]], _lengths(found))
 
     stop = np.cumsum(weak.lengths)

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 
 class InteractingTracks(ft.Tracks):
-    """Tracks of containers and containees. A containee that rides has its container's place.
+    """Tracks of containers and containees. A containee that rides unseen follows its container.
 
     Columns beyond the usual ones:
         layer: "container" or "containee".
         load: For a container, how many it holds after this frame's event.
         container_id: For a containee, the track that it enters, rides in or leaves; else 0.
         event: "enters", "leaves" or empty.
-        hidden: 1 while a containee rides, else 0.
+        hidden: 1 while a containee rides, whether it is seen or not; else 0.
         ambiguous: 1 from the frame on which the counts no longer tell who this is, else 0.
     """
 
@@ -41,9 +41,12 @@ class InteractingTracks(ft.Tracks):
         table = self._table(self["layer"] == CONTAINER, "track_id", "frame", "load")
         return table.rename(columns={"track_id": "container_id"})
 
-    def events(self) -> pd.DataFrame:
-        """In order of time: `frame`, `event`, `containee_id`, `container_id`, `ambiguous`."""
-        names = ("frame", "event", "track_id", "container_id", "ambiguous")
+    def events(self, *, places: bool = False) -> pd.DataFrame:
+        """In order of time: `frame`, `event`, `containee_id`, `container_id`, `ambiguous`.
+
+        With `places`, also the containee's `x` and `y`.
+        """
+        names = ("frame", "event", "track_id", "container_id", "ambiguous", *"xy" * places)
         table = self._table(self["event"] != "", *names)
         table = table.rename(columns={"track_id": "containee_id"})
         return table.sort_values(["frame", "containee_id"], ignore_index=True)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 import flowtrack as ft
 from flowtrack_formulations.interacting.maps import CONTAINEE, CONTAINER
 
@@ -44,9 +46,9 @@ def counters(flow: ft.Flow) -> Counters:
     """The counters of the model that `flow` belongs to."""
     g = layer_of(flow, CONTAINER)
     graph, n = g.graph, g.graph.n_nodes
-    edge = _shared(g, "load", g.edge, integer=False)
-    entry = _shared(g, "entry_load", g.entry[graph.entries], integer=True)
-    exit = _shared(g, "exit_load", g.exit[graph.exits], integer=False)
+    edge = shared(g, "load", g.edge, integer=False)
+    entry = shared(g, "entry_load", g.entry[graph.entries], integer=True)
+    exit = shared(g, "exit_load", g.exit[graph.exits], integer=False)
     return Counters(
         graph, edge, entry.sum(by=graph.entries, groups=n), exit.sum(by=graph.exits, groups=n)
     )
@@ -55,7 +57,7 @@ def counters(flow: ft.Flow) -> Counters:
 def transfers(flow: ft.Flow) -> Transfers:
     """The transfers of the model that `flow` belongs to."""
     f = layer_of(flow, CONTAINEE)
-    return Transfers(*(_shared(f, name, f.node, integer=True) for name in ("enters", "leaves")))
+    return Transfers(*(shared(f, name, f.node, integer=True) for name in ("enters", "leaves")))
 
 
 def layer_of(flow: ft.Flow, name: str) -> ft.Flow:
@@ -64,8 +66,10 @@ def layer_of(flow: ft.Flow, name: str) -> ft.Flow:
     return flow.layers[name]
 
 
-def _shared(layer: ft.Flow, name: str, like: ft.Expression, *, integer: bool) -> ft.Expression:
+def shared(
+    layer: ft.Flow, name: str, like: ft.Expression, *, integer: bool, upper: float = np.inf
+) -> ft.Expression:
     try:
         return layer[name]  # works on a finished model too
     except ft.UnknownNameError:
-        return layer.variables(name, like, integer=integer, shared=True)
+        return layer.variables(name, like, upper=upper, integer=integer, shared=True)
