@@ -1,8 +1,8 @@
-"""Measure `Interacting` against the paper's baselines, on real motion, and at scale.
+"""Measure `Interacting` against the paper's baselines, on real data, and at scale.
 
-Usage: python benchmarks/interacting.py [scenes] [reduction] [soccer] [scale]
+Usage: python benchmarks/interacting.py [scenes] [reduction] [scale] [apidis] [meva] [soccer]
 
-`soccer` needs Metrica Sports' sample in $FLOWTRACK_DATA/soccer.
+The last three need the folders of those names in $FLOWTRACK_DATA.
 """
 
 import argparse
@@ -14,16 +14,22 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
 import flowtrack as ft
+from flowtrack.graph import nearest
+from flowtrack_formulations import Berclaz
 from flowtrack_formulations.interacting import Interacting, InteractingTracks, scenes
 from flowtrack_formulations.interacting.baselines import BASELINES
+from interacting_data import MEVA_GROUND, MEVA_RATE, apidis, meva
 
 LAYERS = ("container", "containee")
 SEEDS = range(5)
@@ -36,7 +42,11 @@ def table(title: str, rows: Mapping[str, Mapping[str, float]]) -> None:
     frame = pd.DataFrame(rows).T
     print(f"\n{title}\n\n| | {' | '.join(frame.columns)} |\n|{'---|' * (frame.shape[1] + 1)}")
     for name, row in frame.iterrows():
-        print(f"| {name} | {' | '.join(f'{value:.1f}' for value in row)} |", flush=True)
+        cells = ("" if np.isnan(value) else f"{value:.1f}" for value in row)
+        print(
+            f"| {name} | {' | '.join(cells)} |",
+            flush=True,
+        )
 
 
 def by_layer(tracks: InteractingTracks, *, hidden: bool) -> dict[str, ft.Tracks]:
@@ -137,31 +147,122 @@ def right_player(found: InteractingTracks, truth: InteractingTracks) -> float:
     return float(np.mean(nearest.reindex(carried["frame"]).to_numpy() == carried["container_id"]))
 
 
-def run_soccer() -> None:
-    folder = Path(os.environ.get("FLOWTRACK_DATA", ""), "soccer")
+def real(name: str) -> Path | None:
+    folder = Path(os.environ.get("FLOWTRACK_DATA", ""), name)
     if not folder.is_dir():
-        print("\nsoccer is skipped: set FLOWTRACK_DATA")
+        print(f"\n{name} is skipped: set FLOWTRACK_DATA")
+        return None
+    return folder
+
+
+def timed(name: str, formulation: Interacting, data: Any) -> InteractingTracks:
+    started = time.perf_counter()
+    solution = formulation.solve(data, gap=1e-4, time_limit=60)
+    seconds = f"{time.perf_counter() - started:.1f} s"
+    print(f"{name}: {solution.status}, gap {solution.gap:.2%}, {seconds}", *solution.findings)
+    return solution.tracks
+
+
+def run_apidis() -> None:
+    if (folder := real("apidis")) is None:
+        return
+    (data, truth), formulation = apidis(folder), Interacting(preset="players-ball", cell_size=0.22)
+    flat = data | {"containee": data["containee"].drop(columns="z")}
+    results = {name: run(formulation, data)["containee"] for name, run in BASELINES.items()}
+    graph = formulation.adapted(data).graph(data)["containee"]
+    ends = (graph.nodes["frame"] == frame for frame in graph.nodes["frame"][[0, -1]])
+    alone = Berclaz(max_tracks=1) + ft.EdgeCost(1.0, "price")
+    results["one flow over the ball"] = alone.build(graph.with_gates(*ends)).solve().tracks
+    for name, given in (("MIP", data), ("MIP, without the ball's height", flat)):
+        results[name] = timed(name, formulation, given).layer("containee")
+    rows = {}
+    for name, ball in results.items():
+        rows[name] = {"MOTA": ft.evaluate(ball, truth, distance=0.5)["MOTA"]}
+        if "hidden" in ball.columns:
+            both = truth.merge(ball.to_dataframe(), "left", on="frame")
+            right = 100 * (both["hidden"] == both["held"]).groupby(both["held"]).mean()
+            rows[name] |= {
+                "events": np.sum(ball["event"] != ""),
+                "held": right[True],
+                "free": right[False],
+            }
+    table(f"APIDIS: the ball within 0.5 m; {truth['held'].diff().sum()} true events", rows)
+
+
+def with_events(result: Mapping[str, ft.Tracks], reach: float) -> ft.Tracks:
+    """A baseline's containees, with an event wherever one ends or begins at a container."""
+    people, cars = result["containee"], result["container"]
+    if "event" in people.columns:
+        return people
+    places = [(t["frame"], np.column_stack([t["x"], t["y"]])) for t in (cars, people)]
+    near = nearest(*places[0], *places[1], 1)[0][:, 0] <= reach
+    first, last = np.diff(people["track_id"], prepend=0), np.diff(people["track_id"], append=0)
+    event = np.select([near & (last != 0), near & (first != 0)], ["enters", "leaves"], "")
+    return ft.Tracks(people.columns | {"event": event})
+
+
+def run_meva() -> None:
+    if (folder := real("meva")) is None:
+        return
+    formulation, truth = Interacting(preset="cars-people"), {}
+    results: dict[str, dict[str, ft.Tracks]] = defaultdict(dict)
+    for clip in MEVA_GROUND:
+        data, truth[clip] = meva(folder, clip)
+        results["MIP"][clip] = timed(clip, formulation, data)
+        reach = formulation.adapted(data).reach
+        for name, run in BASELINES.items():
+            results[name][clip] = with_events(run(formulation, data), reach)
+        for stride, boxes in ((1, False), (6, True), (6, False), (25, True), (25, False)):
+            name = f"MIP, {'boxes' if boxes else 'points'}, {MEVA_RATE / stride:g} frames a second"
+            results[name][clip] = formulation.solve(
+                meva(folder, clip, stride, boxes=boxes)[0]
+            ).tracks
+
+    def shares(found: Any, true: Any, kind: str) -> str:
+        scores = ft.evaluate(found, true, event_frames=3 * MEVA_RATE, event_distance=3).events[kind]
+        return f"{scores['event_recall']:.0f} / {scores['event_precision']:.0f}"
+
+    print("\nMEVA: recall / precision of boardings within 3 s and 3 m\n")
+    print(f"| | {' | '.join(truth)} | All | All, getting out |\n|{'---|' * 6}")
+    for name, found in results.items():
+        cells = [shares(found[clip], truth[clip], "enters") for clip in truth]
+        cells += [shares(found, truth, kind) for kind in ("enters", "leaves")]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def soccer_detections(truth: InteractingTracks, seed: int, held: float) -> dict[str, pd.DataFrame]:
+    """A simulated detector, which sees a carried ball with the chance `held`."""
+    random, rows, n, data = np.random.default_rng(seed), truth.to_dataframe(), len(truth.frames), {}
+    for name, chance in zip(LAYERS, (0.9, 0.8), strict=True):
+        own = rows[rows["layer"] == name]
+        own = own[random.random(len(own)) < np.where(own["hidden"], held, chance)]
+        seen = own[["x", "y"]].to_numpy() + random.normal(0, 0.15, (len(own), 2))
+        x, y = np.vstack([seen, random.uniform(0, PITCH, (n, 2))]).T
+        score = np.r_[random.uniform(0.8, 0.999, len(own)), random.uniform(0.5, 0.95, n)]
+        frame = np.r_[own["frame"], random.integers(0, n, n)]
+        data[name] = pd.DataFrame({"frame": frame, "x": x, "y": y, "score": score})
+    return data
+
+
+def run_soccer() -> None:
+    if (folder := real("soccer")) is None:
         return
     truth, formulation = soccer_truth(folder), Interacting(preset="players-ball")
-    maps = scenes.detect(truth, misses=(0.1, 0.2), clutter=1, noise=0.15)
-    started = time.process_time()
-    solution = formulation.solve(maps, "highs", gap=1e-4)
-    print(f"\nsoccer: {solution}, {time.process_time() - started:.0f} s of CPU")
-    print(f"the right player in {right_player(solution.tracks, truth):.1%} of the carried frames")
-    ball = truth.layer("containee")
-
-    def scores(result: Mapping[str, ft.Tracks]) -> dict[str, float]:
-        found = result["containee"]
-        found = where(found, np.isin(found["frame"], ball["frame"]))  # a dead ball has no truth
-        pairs = {
-            "ball": (found, ball),
-            "visible ball": (visible(found), visible(ball)),
-            "players": (result["container"], truth.layer("container")),
-        }
-        return {name: ft.evaluate(*pair, distance=1.5)["MOTA"] for name, pair in pairs.items()}
-
-    rows = {name: scores(method(formulation, maps)) for name, method in BASELINES.items()}
-    table("MOTA within 1.5 m", rows | {"MIP": scores(by_layer(solution.tracks, hidden=True))})
+    ball, rows = truth.layer("containee"), defaultdict(list)
+    for held, seed in product((0.0, 0.7), range(3)):
+        data = soccer_detections(truth, seed, held)
+        results = {name: run(formulation, data) for name, run in BASELINES.items()}
+        tracks = timed(f"soccer, seed {seed}, held ball seen {held:.0%}", formulation, data)
+        print(f"  the right player in {right_player(tracks, truth):.1%} of the carried frames")
+        for name, result in (results | {"MIP": by_layer(tracks, hidden=True)}).items():
+            found = result["containee"]
+            found = where(found, np.isin(found["frame"], ball["frame"]))  # a dead ball has no truth
+            pairs = {
+                f"ball, seen {held:.0%} when held": (found, ball),
+                "players": (result["container"], truth.layer("container")),
+            }
+            rows[name].append({k: ft.evaluate(*p, distance=1.5)["MOTA"] for k, p in pairs.items()})
+    table("Soccer: MOTA within 1.5 m", {name: pd.DataFrame(r).mean() for name, r in rows.items()})
 
 
 def run_scale() -> None:
@@ -185,7 +286,7 @@ def run_scale() -> None:
 
 def main() -> None:
     parts = {"scale": run_scale, "scenes": run_scenes, "reduction": run_reduction}
-    parts |= {"soccer": run_soccer}
+    parts |= {"apidis": run_apidis, "meva": run_meva, "soccer": run_soccer}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     chosen = parser.parse_args().parts or parts
