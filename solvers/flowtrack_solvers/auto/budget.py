@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import flowtrack as ft
+from flowtrack.arrays import Floats
 from flowtrack.clock import Deadline
 
 AnyProblem = ft.Problem | ft.FlowNetwork | ft.LinearProgram
@@ -77,10 +78,13 @@ class Budget:
         reserve: float = 0.0,
         share: float = 1.0,
         gap: float | None = None,
+        start: Floats | None = None,
     ) -> ft.Result:
         """Run the inner solver for that share of the time that is left, less `reserve` seconds."""
         limit = None if self.limit() is None else share * max(self.left - reserve, 0)
-        options: dict[str, Any] = vars(self.options) | {"time_limit": limit}
+        options: dict[str, Any] = vars(self.options) | {"time_limit": limit, "start": start}
+        if start is not None and "start" not in ft.get_solver(self.solver).honours:
+            options["start"] = None
         if gap is not None:
             options["gap"] = gap
         if self.solver != "highs":

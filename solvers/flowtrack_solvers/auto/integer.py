@@ -15,14 +15,16 @@ _LARGE = 2000  # columns; such a component is worth cutting up first
 _REACH = 3  # rows from a fractional variable, within which a repair may change values
 
 
-def solve_integer(program: ft.LinearProgram, budget: Budget, share: float = 1.0) -> ft.Result:
-    """Solve within that share of the time that is left."""
+def solve_integer(
+    program: ft.LinearProgram, budget: Budget, share: float = 1.0, start: Floats | None = None
+) -> ft.Result:
+    """Solve within that share of the time that is left. The MIP solver is given the `start`."""
     reserve = budget.reserve(share)
     lp = budget.solve_lp(program, share)
     if lp.status is ft.Status.INFEASIBLE:
         return lp
     if lp.status is not ft.Status.OPTIMAL or lp.objective is None:
-        return budget.solve(program, reserve)
+        return budget.solve(program, reserve, start=start)
     x = np.asarray(lp.x)
     fractional = program.integer & (x != np.rint(x))
     if not fractional.any():
@@ -40,7 +42,12 @@ def solve_integer(program: ft.LinearProgram, budget: Budget, share: float = 1.0)
         # Moving a whole variable costs at least its reduced cost; then fewer of them hang together.
         too_dear = np.abs(program.reduced_costs(lp.duals)) > objective - lp.objective + 1e-6
         batches = _batches(program, free & ~(too_dear & program.integer & ~fractional), fractional)
-    return _in_parts(program, lp, batches, budget, reserve, known)
+    result = _in_parts(program, lp, batches, budget, reserve, known, start)
+    if result.status is ft.Status.OPTIMAL and (result.gap or 0) > (budget.options.gap or np.inf):
+        # The objective is nearer to 0 than the LP's, so the same share of it is a smaller gap.
+        x, size = np.asarray(result.x), np.clip(0, result.bound, result.objective)
+        return _in_parts(program, lp, batches, budget, reserve, x, x, float(size))
+    return result
 
 
 def _repaired(
@@ -59,18 +66,21 @@ def _in_parts(
     budget: Budget,
     reserve: float,
     known: Floats | None = None,
+    start: Floats | None = None,
+    size: float | None = None,
 ) -> ft.Result:
     """The LP's optimum, with a MIP's in each batch, or the `known` values if they are better."""
     x = np.asarray(lp.x)
     bound, notes, status = program.objective(x), lp.notes, ft.Status.OPTIMAL
     waiting = sum(map(len, batches))
-    leeway = budget.tolerance(bound) / waiting  # the gap that the whole may have, per column
+    # The gap that the whole may have, per column.
+    leeway = budget.tolerance(bound if size is None else size) / waiting
     for done, columns in enumerate(batches):
         part = _part(program, columns, x)
         least = part.objective(x[columns])
         gap = budget.options.gap and leeway * len(columns) / 2 / max(1, abs(least))
         turn = max(len(columns) / waiting, 1 / (len(batches) - done))
-        result = budget.solve(part, reserve, turn, gap)
+        result = budget.solve(part, reserve, turn, gap, None if start is None else start[columns])
         waiting -= len(columns)
         if result.bound is not None:
             bound += max(result.bound - least, 0)

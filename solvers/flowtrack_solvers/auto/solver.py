@@ -179,7 +179,13 @@ def _whole(problem: AnyProblem, budget: Budget, *, strict: bool = True) -> ft.Re
     from flowtrack_solvers.auto.integer import solve_integer
 
     program = problem if isinstance(problem, ft.LinearProgram) else problem.program
-    result = solve_integer(program, budget) if program.integer.any() else budget.solve(program)
+    start = budget.start
+    if start is not None and isinstance(problem, ft.Problem):
+        start = problem.to_program(start)
+    if program.integer.any():
+        result = solve_integer(program, budget, start=None if start is None else np.asarray(start))
+    else:
+        result = budget.solve(program)
     if isinstance(problem, ft.Problem) and result.x is not None:
         return replace(result, x=problem.from_program(ft.SparseVector.of(result.x)))
     return _checked(result, budget) if strict else result
