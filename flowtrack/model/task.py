@@ -13,7 +13,7 @@ class Task:
     Attributes:
         data: What `flowtrack.read` gave; of a stream, the first part.
         format: "video", or else the file's suffix in lower case.
-        settings: The names of the parameters that the user has set.
+        settings: The names of the parameters that the user has set, and of the terms dropped.
         stream: Whether the frames come as a stream.
     """
 
