@@ -26,7 +26,7 @@ from flowtrack.io.ksp.configuration import parse_configuration, read_ksp
 from flowtrack.io.masks import images
 from flowtrack.io.objects import in_memory
 from flowtrack.io.rigs.rig_file import files_of_rig, is_rig
-from flowtrack.io.tables import arrow, yolo
+from flowtrack.io.tables import arrow, ctc, yolo
 from flowtrack.io.tables.mot import frame_rate_beside
 from flowtrack.io.tables.parsing import read_file_table
 from flowtrack.io.tables.sheet import read_sheet
@@ -115,6 +115,11 @@ def load(file: File) -> Content:
 
 
 def _table(file: File) -> Table:
+    if ctc.is_ctc(file.path) and not (file.options.header or file.options.columns):
+        raise InputError(
+            f"{file.name} is the Cell Tracking Challenge's table, which has no places; "
+            "give the folder with its masks"
+        )
     return replace(read_file_table(file), frame_rate=frame_rate_beside(file.path))
 
 

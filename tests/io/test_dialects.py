@@ -188,6 +188,11 @@ def test_a_known_kind_that_cannot_be_read_is_named(read_saved, content, kind):
         read_saved(content)
 
 
+def test_the_table_of_a_lineage_is_not_taken_for_points(read_saved):
+    with pytest.raises(ft.InputError, match="folder with its masks"):
+        read_saved("1 0 5 0\n2 6 9 1\n", "man_track.txt")
+
+
 def test_real_kitti_files_are_written_back(real_data, tmp_path):
     path = real_data / "kitti/label_02/0010.txt"
     ft.write(ft.read_tracks(path), tmp_path / "a.txt", format="kitti")
