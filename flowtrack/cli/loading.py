@@ -71,7 +71,7 @@ class Request:
         return self._stored.make(kind, pairs(self.settings, "--set")) + self._added
 
     def _suited(self, data: Data, *, stream: bool) -> Formulation:
-        given = {*self._stored.parameters, *pairs(self.settings, "--set")}
+        given = {*self._stored.parameters, *self._stored.without, *pairs(self.settings, "--set")}
         kind = "video" if is_video(self.source) else self.source.suffix.lower()
         name = best_suited(Task(data, kind, {key.replace("-", "_") for key in given}, stream))
         if name is None and isinstance(data, Mapping):
