@@ -25,6 +25,7 @@ def assert_minimal_violation(matrix, violation):
     assert violation.minimal
     assert np.isclose(np.linalg.det(square), violation.determinant)
     assert abs(violation.determinant) == 2
+    assert np.allclose(np.abs(np.linalg.inv(square)), 0.5)  # it holds for every minimal one
     if len(square) <= 8:
         assert all(by_determinants(np.delete(square, row, 0)) for row in range(len(square)))
 

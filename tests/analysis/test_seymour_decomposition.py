@@ -142,6 +142,18 @@ def test_r10_with_networks_on_its_lines(lines):
         assert found.count("signs for every subset (Ghouila-Houri)") == 1
 
 
+def test_a_row_on_two_distant_arcs_gives_a_violation_as_long_as_the_way_between():
+    length = 300
+    tails = np.r_[0 : length - 1, 0 : length - 2, 0 : length - 3]
+    heads = np.r_[1:length, 2:length, 3:length]
+    matrix = np.zeros((length + 1, len(tails)), int)
+    matrix[tails, np.arange(len(tails))], matrix[heads, np.arange(len(tails))] = -1, 1
+    matrix[-1, [5, length - 7]] = 1
+    violation = ft.check_unimodular(matrix).violation
+    assert_minimal_violation(matrix, violation)
+    assert len(violation.rows) > 90
+
+
 def test_sums_may_nest_deeper_than_calls():
     matrix = R10
     for _ in range(60):
@@ -209,7 +221,7 @@ def test_verifier_refuses_a_spoiled_sum(matrix):
     spoiled = [
         {"pivots": np.vstack([np.argwhere(matrix == 0)[0], proof.pivots])},
         {"pivots": np.array([[0, 99]])},
-        {"pivots": proof.pivots[1:]},
+        {"pivots": np.vstack([proof.pivots, np.argwhere(matrix)[0]])},
         {"rows": ~proof.rows},
         {"columns": proof.columns[1:]},
         {"columns": proof.columns.astype(int)},
@@ -240,5 +252,5 @@ def test_one_side_row_on_pets_is_decided():
     square = report.matrix[violation.rows][:, violation.columns].toarray()
     assert violation.minimal
     assert abs(np.linalg.det(square)) == pytest.approx(2)
-    assert np.abs(np.linalg.inv(square)) == pytest.approx(0.5)  # as in every minimal violation
+    assert np.abs(np.linalg.inv(square)) == pytest.approx(0.5)
     assert report.terms["at_most_two"].verdict == "no"

@@ -51,6 +51,24 @@ def outwards(lines: Lines, seed: int) -> tuple[Ints, Ints]:
 
 
 @kernel
+def around(lines: Lines, first: Ints) -> tuple[Ints, Ints]:
+    """The lines of a block in breadth-first order from those in `first`, and the parent of each."""
+    count = len(lines.start) - 1
+    order, parent = np.empty(count, np.int64), np.full(count, -1, np.int64)
+    done, found = 0, len(first)
+    for place in range(found):
+        order[place] = parent[first[place]] = first[place]
+    while done < found:
+        line = order[done]
+        done += 1
+        for entry in range(lines.start[line], lines.start[line + 1]):
+            if parent[lines.other[entry]] < 0:
+                parent[lines.other[entry]], order[found] = line, lines.other[entry]
+                found += 1
+    return order[:found], parent
+
+
+@kernel
 def make_positive(lines: Lines, order: Ints) -> tuple[Array, int]:
     """A sign per line that turns every entry into 1, and the first place in the breadth-first
     `order` where that fails (−1 if nowhere)."""

@@ -8,8 +8,10 @@ from flowtrack.analysis.unimodular.budget import Budget, OutOfTimeError
 from flowtrack.analysis.unimodular.certify import certify
 from flowtrack.analysis.unimodular.evidence import Violation
 from flowtrack.analysis.unimodular.found import Found
+from flowtrack.analysis.unimodular.lines import lines_of, shortest_path
 from flowtrack.analysis.unimodular.matrices import Part
 from flowtrack.analysis.unimodular.verify import determinant
+from flowtrack.arrays import Bools
 
 
 def minimise(found: Found, budget: Budget) -> Violation:
@@ -38,18 +40,25 @@ def _ever_smaller(part: Part, budget: Budget) -> Iterator[Part]:
     while not len(needed_rows) == len(part.rows) == len(part.columns):
         rows = np.setdiff1d(part.rows, needed_rows)[:run]
         columns = np.setdiff1d(part.columns, needed_columns)[: 0 if len(rows) else run]
-        fewer = part.take(~np.isin(part.rows, rows), ~np.isin(part.columns, columns))
+        dropped = np.r_[np.isin(part.rows, rows), np.isin(part.columns, columns)]
         try:
-            certify(fewer, budget.share(1))
+            certify(part.take_lines(~dropped), budget.share(1))
         except Found as smaller:
-            part, run = smaller.part, 2 * (len(rows) + len(columns))
+            part, run = smaller.part, 2 * dropped.sum()
             yield part
             if smaller.minimal:
                 return
         else:
-            if len(rows) + len(columns) == 1:
-                needed_rows, needed_columns = (
-                    np.r_[needed_rows, rows],
-                    np.r_[needed_columns, columns],
-                )
-            run = max((len(rows) + len(columns)) // 2, 1)
+            if dropped.sum() == 1:
+                needed = _chain(part, dropped)
+                needed_rows = np.union1d(needed_rows, part.rows[needed[: len(part.rows)]])
+                needed_columns = np.union1d(needed_columns, part.columns[needed[len(part.rows) :]])
+            run = max(dropped.sum() // 2, 1)
+
+
+def _chain(part: Part, needed: Bools) -> Bools:
+    """More lines that are needed: a minimal violation has both entries of a line that has two."""
+    lines = lines_of(part.matrix)
+    pairs, nowhere = np.diff(lines.start) == 2, np.zeros_like(needed)
+    sources = np.flatnonzero(needed & pairs)
+    return needed | shortest_path(lines, lines, len(part.rows), sources, nowhere, ~pairs)[1]

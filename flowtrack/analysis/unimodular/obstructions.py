@@ -10,7 +10,7 @@ import numpy as np
 
 from flowtrack.analysis.unimodular.budget import Budget
 from flowtrack.analysis.unimodular.found import Found
-from flowtrack.analysis.unimodular.lines import outwards
+from flowtrack.analysis.unimodular.lines import around, outwards
 from flowtrack.analysis.unimodular.matrices import Part
 from flowtrack.analysis.unimodular.minors import Minor
 from flowtrack.analysis.unimodular.network import realise
@@ -22,29 +22,25 @@ from flowtrack.arrays import Ints
 def obstruction(whole: Minor, seed: int, budget: Budget, *, transposed: bool) -> Minor:
     """A minor of 9 or 10 lines that keeps `whole` (or its transpose) from being a network matrix,
     sought from the line `seed` outwards. Raises `Found` if it is not totally unimodular."""
-    stuck_at = seed
 
     def misfit(minor: Minor) -> Minor | None:
-        """The lines round the last column that fitted no tree, out to the first that fits none."""
-        nonlocal stuck_at
+        """What is left of a block that fits no tree, if there is one."""
         if len(minor.names) < 7:
             return None
-        order, block = outwards(minor.lines, minor.place(stuck_at))
-        is_column = (order >= minor.height) != transposed
-        columns = order[is_column]
-        stuck = realise(minor.lines, columns, block, budget)[1]
-        if stuck.max() < 0:
+        order, block = outwards(minor.lines, 0)
+        columns = order[(order >= minor.height) != transposed]
+        column = realise(minor.lines, columns, block, budget)[1].max()
+        if column < 0:
             return None
-        column = stuck[stuck >= 0][0]
-        stuck_at, kept = minor.names[column], block == block[column]
+        kept = block == block[column]
         kept[columns[(columns == column).argmax() + 1 :]] = False
         return _reduced(minor.take(kept))
 
-    minor = misfit(whole) or whole
-    minor = misfit(minor) or minor
+    minor = _reduced(_skeleton(whole, seed, transposed, budget))
+    minor = misfit(_shortened(minor, budget)) or minor
     group, size = np.empty_like(whole.names), len(minor.names)
     while (size := min(size, len(minor.names)) // 2) > 1:  # drop ever shorter runs of lines
-        order, _ = outwards(minor.lines, minor.place(stuck_at))
+        order, _ = outwards(minor.lines, 0)
         group[minor.names[order[::-1]]] = np.arange(len(order)) // size
         for number in range(-(-len(order) // size)):
             if not (kept := group[minor.names] != number).all():
@@ -62,6 +58,47 @@ def obstruction(whole: Minor, seed: int, budget: Budget, *, transposed: bool) ->
         lines = minor.support(found.part.lines(minor.height))
         raise Found(whole.original.take_lines(lines)) from None
     return minor
+
+
+def _skeleton(minor: Minor, seed: int, transposed: bool, budget: Budget) -> Minor:
+    """A thin submatrix that fits no tree, however far apart its causes lie.
+
+    Columns are tried outwards from the skeleton. The first that fits no tree joins it, with
+    shortest paths to its rows, until the skeleton fails by itself.
+    """
+    is_column = (np.arange(len(minor.names)) >= minor.height) != transposed
+    block, skeleton = np.zeros_like(minor.names), np.array([seed])
+    while True:
+        order, parent = around(minor.lines, skeleton)
+        (column,) = realise(minor.lines, order[is_column[order]], block, budget)[1]
+        kept = np.zeros(len(block), bool)
+        kept[skeleton] = True
+        if kept[column]:
+            return minor.take(kept | ~is_column)
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order))
+        rows = minor.crossing(column)
+        for line in (column, *rows[place[rows] < place[column]]):
+            while not kept[line]:
+                kept[line], line = True, parent[line]
+        skeleton = order[kept[order]]
+
+
+def _shortened(minor: Minor, budget: Budget) -> Minor:
+    """Pivots away the middle of each long chain of lines that have two entries."""
+    while True:
+        budget.check()
+        start, other, _ = minor.lines
+        inner = np.diff(start) == 2
+        for _step in range(2):
+            first = start[:-1][inner]
+            inner[inner.copy()] = inner[other[first]] & inner[other[first + 1]]
+        if not inner.any():
+            return minor
+        line = int(inner.argmax())
+        pair, kept = [line, minor.crossing(line)[0]], np.ones(len(inner), bool)
+        kept[pair] = False
+        minor = minor.pivot(*pair).take(kept)
 
 
 def anchors(minor: Minor) -> list[Ints]:
