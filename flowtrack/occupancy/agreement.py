@@ -16,7 +16,8 @@ from flowtrack.occupancy.sightings import WIDTH, Sightings
 _SAMPLE, _FEWEST = 200, 30
 _MOST_LAG = 30  # steps
 _CLEARLY_BETTER = 1.3
-_AGREES, _AS_OTHERS = 0.12, 0.4  # in itself, and as a share of what other views reach
+_LONE = 0.4  # the least share of the foreground in blobs of one object
+_AGREES, _AS_OTHERS = 0.08, 0.4  # in itself, and as a share of what other views reach
 _SLIP = 0.08  # of an object's height
 _log = logging.getLogger("flowtrack")
 
@@ -29,7 +30,15 @@ class Agreement:
         likely = seen.chance >= min(0.7, np.quantile(seen.chance, 0.8) if len(seen) else 0)
         sure = seen[likely & (seen.misfit < 3)]
         self._seen = [sure[sure.view == number] for number in range(len(views))]
-        self._step = min(frame_step(own.frame) for own in self._seen)
+        area = seen.box[:, 2] * seen.box[:, 3]
+        for number, view in enumerate(views):  # in a crowd, blobs are groups and tell no place
+            own = seen.view == number
+            if (
+                view.detections is None
+                and area[own & (seen.misfit < 3)].sum() < _LONE * area[own].sum()
+            ):
+                self._seen[number] = sure[np.arange(0)]
+        self._step = min((frame_step(own.frame) for own in self._seen if len(own)), default=1)
         self._sample = [own[np.arange(0, len(own), len(own) // _SAMPLE + 1)] for own in self._seen]
 
     def lags(self) -> Ints:
@@ -44,7 +53,7 @@ class Agreement:
             total = np.array([self._pairs(n, tried[:1] * 0)[1].sum() for n in open_views])
             best, now = excess.max(axis=1), excess[:, _MOST_LAG]
             clear = (best > _CLEARLY_BETTER * now) & (
-                best > np.maximum(2 * _AGREES * total, _FEWEST)
+                best > np.maximum(3 * _AGREES * total, _FEWEST)
             )
             if not clear.any():
                 break
@@ -66,13 +75,16 @@ class Agreement:
         excess, total = excess + excess.T, total + total.T
         compared = total >= _FEWEST
         share = np.where(compared, excess / np.maximum(total, 1), 0)
-        agree = share > max(_AGREES, _AS_OTHERS * np.median(share.max(axis=1)))
+        agree = share > max(
+            _AGREES,
+            _AS_OTHERS
+            * np.median(share.max(axis=1)[compared.any(axis=1)] if compared.any() else 0),
+        )
         group = connected_components(agree, directed=False)[1]
         size = np.bincount(group)[group]
-        outvoted = (compared & (size[None] > size[:, None])).any(axis=1)
-        tied = (compared & (size[None] == size[:, None]) & (group[None] != group[:, None])).any(
-            axis=1
-        )
+        majority = 2 * size > compared.any(axis=1).sum()
+        at_odds = compared & (group[None] != group[:, None])
+        outvoted, tied = (at_odds & majority).any(axis=1), at_odds.any(axis=1) & ~majority
         advice = "check the calibration, that the recording is that camera's, and its offset"
         for number in np.flatnonzero(outvoted).tolist():
             message = "%s disagrees with the other views on where objects are, and is left out; %s"

@@ -10,6 +10,7 @@ from flowtrack.errors import InputError
 from flowtrack.occupancy.sightings import implied_height
 
 _IMPOSSIBLE, _ODD = 2.2, 1.35  # ratios to the usual height
+_OF_BLOBS = 2.0  # how much more is allowed where a box may be a part or a group
 _UNITS = {"mm": 1000, "cm": 100}
 _CONVENTION = "a pixel must be K (R X + t), with X in metres, z up, and the ground at z = 0"
 _log = logging.getLogger("flowtrack")
@@ -17,22 +18,22 @@ _log = logging.getLogger("flowtrack")
 
 def checked_height(view: View, boxes: Floats, usual: float) -> float:
     """How tall the objects in these sure boxes are. An error, if the calibration cannot be."""
-    camera = view.camera
+    camera, leeway = view.camera, _OF_BLOBS if view.detections is None else 1.0
     if len(boxes) and np.median(view.shown(boxes)) < 0.3:
         raise InputError(
             f"{view.name}: most boxes lie outside its image of {view.size[0]}×{view.size[1]}; "
             "check its size, and that boxes are left, top, width and height in pixels"
         )
-    if fault := _fault(camera, boxes, usual):
+    if fault := _fault(camera, boxes, usual, leeway):
         raise InputError(f"{view.name}: {fault}; {_remedy(camera, boxes, usual)}")
     height = implied_height(camera, boxes)
-    if _ratio(height, usual) > _ODD:
+    if _ratio(height, usual) > _ODD * leeway:
         _log.warning(
             "%s: its objects are %.2f m tall, not about %.2f m; check its calibration and the "
             "height of the ground, or give the rig their height",
             *(view.name, height, usual),
         )
-    return usual if np.isnan(height) else height
+    return usual if np.isnan(height) or view.detections is None else height
 
 
 def check_pose(view: View, usual: float) -> None:
@@ -40,12 +41,12 @@ def check_pose(view: View, usual: float) -> None:
     checked_height(view, np.zeros((0, 4)), usual)
 
 
-def _fault(camera: Camera, boxes: Floats, usual: float) -> str | None:
+def _fault(camera: Camera, boxes: Floats, usual: float, leeway: float = 1.0) -> str | None:
     if (up := camera.position[2]) <= 0:
         return f"the calibration puts it {-up:.3g} m below the ground"
     if len(boxes) and np.isnan(camera.feet(boxes)[:, 0]).mean() > 0.5:
         return "most of its objects would stand above the horizon"
-    if _ratio(height := implied_height(camera, boxes), usual) > _IMPOSSIBLE:
+    if _ratio(height := implied_height(camera, boxes), usual) > _IMPOSSIBLE * leeway:
         return f"it would be {up:,.4g} m high, and its objects {height:,.4g} m tall"
     if np.isnan(height) and up > 300 * usual:
         return f"it would be {up:,.4g} m high"

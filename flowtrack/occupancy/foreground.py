@@ -51,13 +51,14 @@ class Foreground:
             return scored_boxes(self.view)
         from scipy.ndimage import find_objects, label
 
-        found = [np.zeros((0, 5))]
+        found, size = [np.zeros((0, 5))], working_size(*self._footage.size, _MOST_PIXELS)
+        scale = np.tile(np.divide(self.view.size, size), 2)
         busy = ((frame, mask) for frame, mask in self._masks() if mask.any())
         for frame, mask in islice(busy, _SURVEYED_FRAMES):
-            scale = np.tile(np.divide(self.view.size, mask.shape[::-1]), 2)
-            regions = find_objects(label(mask)[0])
+            share = _resized(mask.astype(np.float32), size)
+            regions = find_objects(label(opencv().blur(share, (3, 3)) > 0.5)[0])
             boxes = [(x.start, y.start, x.stop - x.start, y.stop - y.start) for y, x in regions]
-            found.append(np.insert(boxes * scale, 0, frame, axis=1))
+            found.append(np.insert(np.reshape(boxes, (-1, 4)) * scale, 0, frame, axis=1))
         table = np.vstack(found)
         if len(table):
             area = table[:, 3] * table[:, 4]

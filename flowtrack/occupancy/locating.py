@@ -19,7 +19,6 @@ from flowtrack.occupancy.stage import Stage
 from flowtrack.video.colours import embeddings, histograms
 from flowtrack.words import counted
 
-_REACH = 0.7  # of an object's height: the cells over which one view may spread it
 _FAINT = 0.05
 _MOST_HIDDEN = 0.3
 _log = logging.getLogger("flowtrack")
@@ -114,7 +113,7 @@ def _from_masks(stage: Stage, grid: Grid, thin: bool) -> Found:
         stage.foregrounds
     ):
         if thin:
-            place, likely = peaks(chance, grid, _REACH * stage.rig.height)
+            place, likely = peaks(chance, grid, stage.rig.height)
         else:
             cell = np.flatnonzero(chance > _FAINT)
             place, likely = np.column_stack(grid.centres(cell)), chance.ravel()[cell]

@@ -37,7 +37,9 @@ def plot_rig(
     found, rig = rig, rig_of(rig)
     n_columns = -(-len(rig.views) // 3)
     figure = new_figure(8 + 2.4 * n_columns, 7)
-    panels = figure.add_gridspec(3, n_columns + 1, width_ratios=[3.3] + [1] * n_columns)
+    panels = figure.add_gridspec(
+        -(-len(rig.views) // n_columns), n_columns + 1, width_ratios=[3.3] + [1] * n_columns
+    )
     plan = figure.add_subplot(panels[:, 0])
     low, high = _extent(rig, tracks)
     x, y = np.linspace(low, high, 200).T

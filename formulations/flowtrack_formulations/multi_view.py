@@ -7,6 +7,7 @@ from typing import Self
 import flowtrack as ft
 from flowtrack import parameter
 from flowtrack.cameras import GroundDetections
+from flowtrack.graph import frame_step
 from flowtrack_formulations._floor.area import HELP, check_area, cropped
 from flowtrack_formulations.tracklets import Tracklets
 
@@ -37,4 +38,10 @@ class MultiView(Tracklets):
         return settled
 
     def tracks(self, solution: ft.Solution) -> ft.Tracks:
-        return cropped(super().tracks(solution), self.area)
+        tracks, seen = super().tracks(solution), solution.model.graph.nodes["frame"]
+        if (step := frame_step(seen)) > 1:  # the cameras have no frames in between
+            sampled = (tracks["frame"] - seen[0]) % step == 0
+            tracks = ft.Tracks(
+                {k: v[sampled] for k, v in tracks.columns.items()}, frames=tracks.frames
+            )
+        return cropped(tracks, self.area)

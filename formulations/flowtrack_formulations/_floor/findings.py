@@ -41,17 +41,25 @@ def grid_findings(stated: Any, solution: ft.Solution, common: list[ft.Finding]) 
 
 
 def _cause(stated: Any, walks: Walks, step: int) -> tuple[str, dict[str, Any]]:
-    if stated.radius is not None and (needed := walks.radius()) > max(stated.radius * step, 0):
+    known = len(walks.chains) >= FEWEST
+    if (
+        known
+        and stated.radius is not None
+        and (walks.strides() > stated.radius * step).mean() > 0.2
+    ):
+        needed = max(walks.radius(), stated.radius * step + 1)
         cause = f"objects move up to {needed} cells at a time, farther than the radius"
         return cause, {"radius": -(-needed // step)}
     if getattr(stated, "track_count", None) is not None:
         return f"track_count={stated.track_count} does not fit the objects", {"track_count": None}
     gates = (stated.entry_cost or 0) + (stated.exit_cost or 0)
-    if gates < walks.reward / 2 and len(walks.chains) >= FEWEST:
+    if known and gates < walks.reward / 2:
         return "a new track costs less than a missed frame", {"entry_cost": walks.entry_cost()}
     if not isinstance(stated.access, str) or stated.access != "all":
         return "objects appear or vanish far from an entrance", {"access": "all"}
-    return "a track costs more than a brief object earns", {"entry_cost": 0.0, "exit_cost": 0.0}
+    fair = walks.entry_cost() if known else walks.reward
+    price = round(min(fair, gates / 2), 1)
+    return "a track costs more than a brief object earns", {"entry_cost": price, "exit_cost": 0.0}
 
 
 def _covers(paths: ft.Tracks, walks: Walks, graph: ft.Graph, step: int, reach: float) -> bool:

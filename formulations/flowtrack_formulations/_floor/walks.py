@@ -41,8 +41,12 @@ class Walks:
         radius: int = math.ceil(max(speed + _SLACK, 1.3 * speed))
         if self.min_distance():  # a patch leaves room for its peak's jitter
             return radius
+        return max(radius, math.ceil(np.quantile(self.strides(), 0.95)))
+
+    def strides(self) -> Ints:
+        """For each of the `steps`, the radius that it needs."""
         tail, head = map(self._places, self.steps)
-        return max(radius, math.ceil(np.quantile(np.abs(head - tail)[:, 1:].max(axis=1), 0.95)))
+        return np.asarray(np.abs(head - tail)[:, 1:].max(axis=1))
 
     def entry_cost(self) -> float:
         """The cost of going unseen for some cells at the usual speed. A shorter gap is bridged."""
@@ -81,7 +85,11 @@ class Walks:
             new = (own[:, 0] + sign >= 0) & (own[:, 0] + sign < len(self._map))
             for gap in range(1, _ABSENCE + 1):
                 apart = nearest(
-                    others[:, 0], 1.0 * others[:, 1:], own[:, 0] + sign * gap, 1.0 * own[:, 1:], 1
+                    others[:, 0],
+                    others[:, 1:].astype(float),
+                    own[:, 0] + sign * gap,
+                    own[:, 1:].astype(float),
+                    1,
                 )
                 new &= apart[0][:, 0] > radius * math.sqrt(gap) + 1
             found[own[new, 1], own[new, 2]] = True

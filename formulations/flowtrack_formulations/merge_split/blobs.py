@@ -1,6 +1,7 @@
 """The input as the stages use it: boxes in order, the image around them, and their usual size."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +13,17 @@ from flowtrack.arrays import Array, Floats, Ints, as_finite
 from flowtrack.graph import candidate_links, class_numbers, detection_nodes, frame_step
 
 _BANDS = 8  # of image rows, for the perspective
+_PART, _FEWEST = 0.7, 50  # of the usual height; and the blobs that show what is usual
 _log = logging.getLogger("flowtrack")
 
 
 def size(boxes: Floats) -> Floats:
     """The side of a square of the same area: the unit of all distances and speeds."""
     return np.sqrt(geometry.area(boxes))
+
+
+def feet_of(boxes: Floats) -> Floats:
+    return boxes[:, 1] + boxes[:, 3] / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,39 @@ class Blobs:
         start = span.start + (int(frame[0]) - span.start) % step if len(frame) else span.start
         frames = range(start, span.stop, step)
         return cls(columns, (frame - start) // step, boxes, frames, int((~solid).sum()))
+
+    def joined(self) -> "Blobs":
+        """With one blob for two small ones, above each other, that are together one object's size.
+
+        A sign, or a belt in the floor's colour, cuts an object so. The larger part stands for it.
+        """
+        if len(self) < _FEWEST:
+            return self
+        usual, boxes = self.perspective(np.arange(len(self))), geometry.from_centres(self.boxes)
+        sides = usual(feet_of(self.boxes))
+        part = np.flatnonzero(boxes[:, 3] < _PART * sides[:, 1])
+        pairs = candidate_links(
+            self.time[part], self.boxes[part, :2], sides[part, 1], min_gap=0, max_gap=0
+        )
+        one, other = part[pairs[0]], part[pairs[1]]
+        hull, area = geometry.centred(geometry.hull(boxes[one], boxes[other])), geometry.area(boxes)
+        ratio, apart = (
+            hull[:, 2:] / usual(feet_of(hull)),
+            np.abs(self.boxes[one] - self.boxes[other]),
+        )
+        fits = (
+            (ratio[:, 0] < 1.3) & (np.abs(ratio[:, 1] - 1) < 0.25) & (apart[:, 1] > 2 * apart[:, 0])
+        )
+        fits &= (np.bincount(one[fits], minlength=len(self)) == 1)[[one, other]].all(axis=0)
+        fits &= (area[one] > area[other]) | ((area[one] == area[other]) & (one < other))
+        shapes, kept = self.boxes.copy(), np.delete(np.arange(len(self)), other[fits])
+        shapes[one[fits]] = hull[fits]
+        names = ("x", "y", "width", "height", "left", "top")
+        columns = self.columns | dict(
+            zip(names, np.hstack([shapes, geometry.from_centres(shapes)[:, :2]]).T, strict=True)
+        )
+        columns = {name: values[kept] for name, values in columns.items()}
+        return Blobs(columns, self.time[kept], shapes[kept], self.frames, self.n_flat)
 
     def report(self) -> None:
         """Warn of what is not used."""
@@ -71,16 +110,25 @@ class Blobs:
         return tuple(np.concatenate(corners).tolist())
 
     def usual_sides(self, among: Ints) -> Floats:
-        """The width and height of a lone object where each blob is, judged by the blobs `among`.
+        """The width and height of a lone object where each blob is, judged by the blobs `among`."""
+        return self.perspective(among)(feet_of(self.boxes))
+
+    def perspective(self, among: Ints) -> Callable[[Floats], Floats]:
+        """From the image row of a lone object's feet to its width and height.
 
         On a ground plane, size is linear in the row of the feet. The line is a median of slopes
         between bands of rows, which fragments and groups hardly move.
         """
-        feet, sides = self.boxes[:, 1] + self.boxes[:, 3] / 2, self.boxes[:, 2:]
+        feet, sides = feet_of(self.boxes), self.boxes[:, 2:]
         bands = np.array_split(among[np.argsort(feet[among])], min(_BANDS, len(among)))
         row, height = np.array([np.median([feet[b], sides[b, 1]], axis=1) for b in bands]).T
         run, rise = row[:, None] - row, height[:, None] - height
         apart = run > np.median(height) / 4
         slope = np.median(rise[apart] / run[apart]).clip(0, 0.5) if apart.any() else 0.0
-        line = np.maximum(np.median(height - slope * row) + slope * feet, height.min() / 2)
-        return np.asarray(line[:, None] * np.median(sides[among] / line[among, None], axis=0))
+        base = np.median(height - slope * row)
+
+        def line(at: Floats) -> Floats:
+            return np.asarray(np.maximum(base + slope * at, height.min() / 2)[:, None])
+
+        shape = np.median(sides[among] / line(feet[among]), axis=0)
+        return lambda at: line(at) * shape

@@ -1,10 +1,13 @@
 """A box of its own for each object in each frame, inside groups too."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import flowtrack as ft
 from flowtrack import geometry
 from flowtrack.arrays import Bools, Floats, Ints, concatenated_ranges
+from flowtrack_formulations.merge_split.blobs import feet_of
 from flowtrack_formulations.merge_split.identities import Identities
 from flowtrack_formulations.merge_split.tracklets import Tracklets
 
@@ -13,7 +16,7 @@ _PLACE_BLUR = 0.2
 _SIZE_BLUR = 0.5
 _SIZE_MEMORY = 15.0
 _MOST_BLUR = 10.0  # frames
-_WHOLE = (0.6, 0.2)  # how far the logarithms of a whole object's width and height vary
+_WHOLE = (0.6, 0.12)  # how far the logarithms of a whole object's width and height vary
 _ROUNDS = 10
 
 
@@ -36,7 +39,7 @@ def object_tracks(tracklets: Tracklets, found: Identities, *, smooth: bool) -> f
     boxes = blobs.boxes[blob[before]]
     if len(boxes):
         alone = seen & (size == 1)
-        usual = blobs.usual_sides(blob[before[alone]] if alone.any() else blob)[blob[before]]
+        usual = blobs.perspective(blob[before[alone]] if alone.any() else blob)
         rows = {"track": track, "blob": blob[before], "seen": seen, "alone": alone}
         boxes = _own_boxes(boxes, usual, **rows, speed=tracklets.noise.speed, smooth=smooth)
     columns = {
@@ -53,7 +56,7 @@ def object_tracks(tracklets: Tracklets, found: Identities, *, smooth: bool) -> f
 
 def _own_boxes(
     around: Floats,
-    usual: Floats,
+    perspective: Callable[[Floats], Floats],
     *,
     track: Ints,
     blob: Ints,
@@ -62,11 +65,12 @@ def _own_boxes(
     speed: float,
     smooth: bool,
 ) -> Floats:
-    """Boxes for rows whose blobs have the boxes `around`, where objects have the `usual` sides.
+    """Boxes for rows whose blobs have the boxes `around`.
 
     An object keeps the size that it has alone, in perspective. Where a blob is more or less than
     the object, its path is by turns fitted into the blob and smoothed.
     """
+    usual = perspective(feet_of(around))
     ratio = around[:, 2:] / usual
     typical = _medians(ratio, alone, track, _SIZE_MEMORY / speed)
     typical = _filled(typical, alone, track, np.ones_like(ratio))
@@ -74,11 +78,13 @@ def _own_boxes(
     own = _blurred(np.where(whole[:, None], ratio, typical), track, _SIZE_BLUR / speed)
     sides = own * _filled(usual, seen, track, usual)
     grouped, loose = seen & ~alone, seen & ~whole
-    sides[grouped] = np.minimum(sides[grouped], around[grouped, 2:])
     if not smooth:
         sides[alone] = around[alone, 2:]
     centre = _filled(around[:, :2], whole, track, around[:, :2])
     for _ in range(_ROUNDS):
+        # Whoever is at the back of a group is smaller than the blob's own bottom would say.
+        sides[~whole] = (own * perspective(centre[:, 1] + sides[:, 1] / 2))[~whole]
+        sides[grouped] = np.minimum(sides[grouped], around[grouped, 2:])
         centre[loose] = _fitted(centre[loose], sides[loose], around[loose], blob[loose])
         centre = _filled(centre, seen, track, centre)
         centre[~whole] = _blurred(centre, track, _PLACE_BLUR / speed)[~whole]

@@ -18,6 +18,7 @@ from flowtrack_formulations.merge_split.blobs import Blobs
 from flowtrack_formulations.merge_split.boxes import object_tracks
 from flowtrack_formulations.merge_split.candidates import tracklet_graph
 from flowtrack_formulations.merge_split.counts import printed_graph, repairing_graph
+from flowtrack_formulations.merge_split.findings import blob_findings
 from flowtrack_formulations.merge_split.identities import identities
 from flowtrack_formulations.merge_split.motion import Noise, estimated_noise
 from flowtrack_formulations.merge_split.terms import (
@@ -74,6 +75,9 @@ class MergeSplit(ft.Pipeline):
     speed: float | None = parameter(None, "σ of the velocity, per frame (estimated)", above=0)
     appearance_noise: float | None = parameter(
         None, "the usual distance between descriptors of one object (estimated)", above=0
+    )
+    join_parts: bool | None = parameter(
+        None, "join two small blobs that are together one object's size (for a video's blobs)"
     )
     repair_counts: bool = parameter(True, "let stage 2 mend stage 1; false is Eq. 19 as printed")
     stage_solver: str = parameter("auto", "the solver of stages 2 and 3")
@@ -132,6 +136,8 @@ class MergeSplit(ft.Pipeline):
     def graph(self, data: ft.Data) -> ft.Graph:
         settings, blobs = self.adapted(data), _blobs(data)
         blobs.report()
+        if "image_width" in blobs.columns if self.join_parts is None else self.join_parts:
+            blobs = blobs.joined()
         tracklets = find_tracklets(
             blobs,
             Noise(*(float(getattr(settings, name)) for name in Noise._fields)),
@@ -210,6 +216,9 @@ class MergeSplit(ft.Pipeline):
         np.maximum.at(of_object, found.identity, label[found.tracklet])
         columns = tracks.columns | {"identity_group": of_object[tracks["track_id"] - 1]}
         return ft.Tracks(columns, frames=tracks.frames)
+
+    def findings(self, solution: ft.Solution) -> list[ft.Finding]:
+        return blob_findings(self, tracklets_of(solution.model.graph).tracklets, solution.tracks)
 
     def plot(
         self,
