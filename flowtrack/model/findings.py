@@ -1,5 +1,6 @@
 """Signs that a result is doubtful, however optimal it is."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,6 +23,7 @@ _STEADILY_UNUSED = 0.03, 0.8  # a smaller share counts if so many of the frames 
 _SHORT, _IN_FRAGMENTS = 8, 0.25  # rows, and the share of all rows that lie in shorter tracks
 _MANY_TWINS, _TWIN_IOU, _TWIN_RATIO, _MOST_TWINS = 0.3, 0.7, 0.1, 3
 _SAMPLE = 5000
+_log = logging.getLogger("flowtrack")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.observation}, probably because {self.cause}; {self.remedy}"
+
+    def log(self) -> None:
+        """As a warning, unless the user's own limit explains it."""
+        _log.log(logging.INFO if self.kind == "limited" else logging.WARNING, "%s", self)
 
     def explained(self, cause: str, remedy: str = "", **settings: Any) -> "Finding":
         """With a formulation's own cause and remedy. By default the remedy is to set `settings`."""

@@ -1,6 +1,5 @@
 """Windows in order, on frames that are still coming. Frames are final a margin before a window."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -30,8 +29,6 @@ from flowtrack.streaming.identities import Identities
 from flowtrack.streaming.idle_rows import broken_empty_row, require_idle
 from flowtrack.streaming.stretches import Past, Stretches
 from flowtrack.words import counted
-
-_log = logging.getLogger("flowtrack")
 
 
 class TrackStream:
@@ -176,7 +173,7 @@ class TrackStream:
             if finding.kind not in self._findings:
                 seen = f"in frames {frames.start} to {frames.stop - 1}, {finding.observation}"
                 self._findings[finding.kind] = replace(finding, observation=seen)
-                _log.warning("%s", self._findings[finding.kind])
+                self._findings[finding.kind].log()
 
     def _check_ending(self, timeline: Timeline | None, spent: Mapping[str, float]) -> None:
         """A stream can end in empty frames, when no window knew that it was the last."""

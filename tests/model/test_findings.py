@@ -62,6 +62,7 @@ def kinds(solution):
     ],
 )
 def test_the_remedy_works(formulation, data, kind, count, setting, caplog):
+    caplog.set_level("INFO", "flowtrack")
     finding, *_ = formulation.solve(data).findings
     assert finding.kind == kind and setting in finding.settings
     assert finding.count == (count or finding.count) and f"{finding.count} of" in str(finding)

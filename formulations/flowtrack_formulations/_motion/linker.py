@@ -28,6 +28,7 @@ _LONGEST_TABLE = 1000
 _BLOCK, _CONTEXT, _HOPELESS = 100_000, 6, 1e-4  # sightings, frames, and a belief
 # Per object that ends for good, those that come back: among points, boxes, and if the user says so.
 _HIDING, _BOX_HIDING, _KNOWN_HIDING = 1.0, 2.7, 20.0
+_RARE = 0.01  # where starts or ends are commoner than this, none pays the whole gate
 _MOST_FALSE = 8.0
 
 
@@ -54,6 +55,11 @@ class Links:
     def none(cls) -> Links:
         numbers, values = np.empty(0, np.int64), np.empty(0)
         return cls(numbers, numbers, values, values, values, None, numbers, numbers)
+
+    @property
+    def between_singles(self) -> Bools:
+        single = np.empty(0, dtype=bool) if self._ends is None else self._ends.single
+        return np.asarray(single[self._before] & single[self._after])
 
     def chosen(self, which: Bools) -> Links:
         arrays = {name: values for name, values in vars(self).items() if name != "_ends"}
@@ -92,7 +98,7 @@ class Linker:
     def shares(self) -> tuple[Floats, Floats]:
         """The share of `GATE` that a start and an end at each sighting pay."""
         chances = self.background.birth, self.background.death
-        birth, death = (np.log(chance) / np.log(chance.min(initial=0.1)) for chance in chances)
+        birth, death = (np.log(chance) / np.log(chance.min(initial=_RARE)) for chance in chances)
         return np.abs(birth), np.abs(death)
 
     def links(self, chains: Chains, reach: float) -> Links:
@@ -159,7 +165,12 @@ class Linker:
         found, missed = self.found, self._missed
         hiding = _KNOWN_HIDING if self.hides else _BOX_HIDING if self.seen.are_boxes else _HIDING
         hidden = hiding * found.death_rate / (1 / (np.arange(len(missed)) + 7)).sum()
-        return Gaps(-float(np.log1p(-found.miss_rate)), float(missed[0]), float(found.gap_decay), float(hidden))
+        return Gaps(
+            -float(np.log1p(-found.miss_rate)),
+            float(missed[0]),
+            float(found.gap_decay),
+            float(hidden),
+        )
 
     def _ends(self, law: Law, chains: Chains, reach: float) -> tuple[Ends, Floats, Floats]:
         """With the weights of each one's end and of its being false. Longer gaps are ends."""

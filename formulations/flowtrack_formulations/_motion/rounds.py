@@ -14,6 +14,7 @@ JOLT = 5.0
 _SHORT, _QUITE_SURE, _LIKELY = 3, 0.8, 0.6
 _JOIN_STEPS = 5
 _FADING_ODDS = 9.0  # the log-odds at which a link's price has fallen to 1/e
+_AMONG_SINGLES = 0.1
 _TIE = 1e-3  # keeps the order of links that save nothing
 
 
@@ -54,7 +55,11 @@ def link_prices(linker: Linker, links: Links) -> Floats:
     """
     saved = GATE * (linker.shares[1][links.tail] + linker.shares[0][links.head]) + _TIE
     good, bad = np.maximum(links.odds, 0), np.maximum(-links.odds, 0)
-    return np.asarray(saved * np.exp(-good / _FADING_ODDS) + np.log1p(bad))
+    price = saved * np.exp(-good / _FADING_ODDS) + np.log1p(bad)
+    if linker.seen.are_boxes:  # where no link is sure, a row of single boxes must still pay
+        is_next = linker.seen.time[links.head] - linker.seen.time[links.tail] < 1.5
+        price[is_next & links.between_singles & (links.odds > GATE)] *= _AMONG_SINGLES
+    return np.asarray(price)
 
 
 def loneliness(linker: Linker, chains: Chains) -> Floats:

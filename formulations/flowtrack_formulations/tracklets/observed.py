@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,8 @@ from flowtrack_formulations.tracklets.settings import Settings
 _DUPLICATE = (0.7, 0.8)  # overlaps that non-maximum suppression would not have left
 _FAINTEST, _STEADY = 0.02, 0.6
 _SAMPLE = 100_000
+_FLAT = "%d boxes have no area and are left out"
+_log = logging.getLogger("flowtrack")
 _CALIBRATED = 0.12  # such probabilities are rough, so fainter detections may still carry a track
 _FLICKERING = 0.15
 
@@ -71,7 +74,12 @@ class Observed:
         view = np.column_stack([nodes[name] for name in axes]) * scale
         kind = class_numbers(nodes) * (given.classes == "strict")
         probability = probabilities(nodes, given.scores)
+        if given.scores == "blend":  # a score of 0 rules a detection out, however steady it is
+            probability = probability * (nodes["score"] > 0)
         probability = probability * (1 - _duplication(frame, view, kind, probability, given))
+        if data.boxes is not None and 0 < (flat := ~view[:, 2:].all(axis=1)).sum() <= len(view) / 2:
+            probability[flat] = 0
+            _log.log(logging.DEBUG if sample else logging.WARNING, _FLAT, flat.sum())
         camera = Camera() if given.camera_motion is None else camera_of(given.camera_motion, data)
         if period.any() and len(camera.frame):
             raise ft.InputError("Tracklets: camera_motion cannot be combined with period")
