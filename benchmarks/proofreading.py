@@ -145,21 +145,25 @@ def ranking() -> None:
 
 
 def edit() -> None:
-    """The median over the 10 least sure links and 10 others."""
+    """The median over the 4 least sure links and 3 others."""
     header("MOT17-04", "Build and solve", "`resolve(Forbid(...))`", "`resolve(Edits(...))`")
     data = ft.read(MOT17_04)
     for kind in (MinCostFlow, Tracklets):
         for iou in (None, 0.7, 0.5):
             formulation = kind() + ([] if iou is None else [ft.SpatialExclusion(max_iou=iou)])
             solution = formulation.solve(data)
-            anew = min(seconds(lambda f=formulation: f.build(data).solve()) for _ in range(2))
             table = solution.margins()
-            links = pd.concat([table[:10], table.sample(10, random_state=0)])
-            forbidden = [ft.Forbid(edges=[edge]) for edge in links["edge"]]
-            marked = [ft.Edits(wrong=[pair]) for pair in links[["row", "to_row"]].to_numpy()]
-            times = (
-                np.median([seconds(solution.resolve, term) for term in terms])
-                for terms in (forbidden, marked[:: 7 if kind is Tracklets else 1])
+            links = pd.concat([table[:4], table.sample(3, random_state=0)])
+            anew, *times = np.median(
+                [
+                    [
+                        seconds(lambda f=formulation: f.build(data).solve()),
+                        seconds(solution.resolve, ft.Forbid(edges=[link.edge])),
+                        seconds(solution.resolve, ft.Edits(wrong=[(link.row, link.to_row)])),
+                    ]
+                    for link in links.itertuples()
+                ],
+                axis=0,
             )
             name = f"`{kind.__name__}`" + f", exclusion at IoU {iou}" * (iou is not None)
             row(name, f"{anew:.3f} s", *(f"{1e3 * t:.1f} ms, {anew / t:.1f}×" for t in times))
@@ -213,15 +217,21 @@ def idf1(solution: ft.Solution, who: np.ndarray) -> float:
 def proofread(
     first: ft.Solution, who: np.ndarray, shuffled: bool, rounds: int, batch: int
 ) -> list[float]:
-    """Each round marks a batch of unseen links as right or wrong by the truth, and solves again."""
+    """Each round marks a batch of unseen links as right or wrong by the truth, and solves again.
+
+    A box that matches nobody is mostly a poor box of somebody, so its links get no mark.
+    """
+    is_boxes = "width" in first.model.graph.nodes
     solution, scores, random = first, [idf1(first, who)], np.random.default_rng(0)
-    marks: dict[tuple[int, int], bool] = {}
+    marks: dict[tuple[int, int], bool | None] = {}
     for _ in range(rounds):
         table = solution.margins()
         table = table.sample(frac=1, random_state=random) if shuffled else table
         unseen = [link for link in table.itertuples() if (link.row, link.to_row) not in marks]
         for link in unseen[:batch]:
-            marks[link.row, link.to_row] = who[link.tail] == who[link.head] >= 0
+            one, other = who[link.tail], who[link.head]
+            is_open = is_boxes and min(one, other) < 0
+            marks[link.row, link.to_row] = None if is_open else one == other >= 0
         right, wrong = ([pair for pair in marks if marks[pair] == good] for good in (True, False))
         solution = first.resolve(ft.Edits(right=right, wrong=wrong))
         scores.append(idf1(solution, who))

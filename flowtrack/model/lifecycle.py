@@ -68,6 +68,7 @@ if TYPE_CHECKING:
 
     from flowtrack.report.footage import Footage
 
+_LP_SECONDS = 60.0
 _SHOWN_COLUMNS, _SHOWN_LINKS, _SHOWN_SECONDS = 3_000_000, 200, 5.0  # in a notebook
 _log = logging.getLogger("flowtrack")
 
@@ -315,8 +316,10 @@ class Model(Assembly):
             prepared = replace(prepared, formulation=prepared.formulation + added)
             every = prepared.formulation.all_terms()
         graphs, new = self._builder.graphs, every[len(self.terms) :]
-        restages = bool(prepared and prepared.stages) and (
-            len(new) != len(added) or any(term._in_other_stages() for term in new)
+        earlier = [*prepared.stages.values()] if prepared else []
+        asked = [*filter(None, (term._in_other_stages() for term in new))]
+        restages = bool(earlier) and (
+            len(new) != len(added) or (bool(asked) and not all(s._keeps(asked) for s in earlier))
         )
         keeps_own = [t.name for t in every[: len(self.terms)]] == [t.name for t in self.terms]
         if not restages and keeps_own and widened(graphs, new) == graphs:
@@ -482,7 +485,7 @@ class Solution(Values):
         return found
 
     def margins(
-        self, exact: ArrayLike | bool = False, *, time_limit: float | None = 60.0
+        self, exact: ArrayLike | bool = False, *, time_limit: float | None = _LP_SECONDS
     ) -> pd.DataFrame:
         """A row for each used link, the least sure first, with what would take its place.
 
@@ -517,7 +520,7 @@ class Solution(Values):
         """
         from flowtrack.model.doubt.cutting import with_margins
 
-        return with_margins(self.tracks, self.paths, self.margins(), cut_below)
+        return with_margins(self.tracks, self.paths, self._own_margins(_LP_SECONDS), cut_below)
 
     def alternatives(
         self,
@@ -562,7 +565,7 @@ class Solution(Values):
         from flowtrack.report.page import check_name, save
 
         check_name(path)
-        save(self._review(footage, links, title, 60.0), path)
+        save(self._review(footage, links, title, _LP_SECONDS), path)
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the review page, unless there is none or it would take long to make."""
@@ -576,18 +579,9 @@ class Solution(Values):
     def _review(
         self, footage: Footage | None, links: int, title: str | None, seconds: float
     ) -> str:
-        from flowtrack.model.doubt.margins import same_nodes
         from flowtrack.model.reviewing import review_page
 
-        table, stated = self.margins(time_limit=seconds), self.model.formulation
-        if "stage" in table:  # the page has the nodes of this stage alone
-            own = self.model.problem.layers[0].graph
-            alike = [
-                n
-                for n, s in self.stages.items()
-                if same_nodes(s.model.problem.layers[0].graph, own)
-            ]
-            table = table[table["stage"].isin(alike)]
+        table, stated = self._own_margins(seconds), self.model.formulation
         title = title or ("Model" if stated is None else type(stated).__name__)
         rate = getattr(self.model._data, "frame_rate", None)
         return review_page(
@@ -600,6 +594,22 @@ class Solution(Values):
             n_links=links,
             rate=rate,
         )
+
+    def _own_margins(self, time_limit: float) -> pd.DataFrame:
+        """The `margins`, without those of stages that have other nodes."""
+        from flowtrack.model.doubt.margins import same_nodes
+
+        table = self.margins(time_limit=time_limit)
+        if "stage" not in table:
+            return table
+        own, *graphs = (s.model.problem.layers[0].graph for s in (self, *self.stages.values()))
+        alike = [n for n, graph in zip(self.stages, graphs, strict=True) if same_nodes(graph, own)]
+        return table[table["stage"].isin(alike)]
+
+    def _keeps(self, constraints: Iterable[Term]) -> bool:
+        """Whether this is a solution with these too, and so as good a one as before."""
+        problem = (self.model + constraints).problem
+        return problem.n_columns == self.x.size and not problem.violation(self.x)
 
     def _open_to_change(self) -> Solution:
         """In a model without the shortcuts that a formulation takes while no term is added."""

@@ -34,10 +34,10 @@ def content(
         thing = _positions(tracks["row"], graph.nodes["row"])
         others = np.flatnonzero(thing < 0)
     else:
-        on_track = pd.MultiIndex.from_arrays([tracks["track_id"], tracks["frame"]])
+        key = "cell" if "cell" in tracks.columns and "cell" in paths.columns else "track_id"
+        size = max(tracks[key].max(initial=0), paths[key].max(initial=0)) + 2
         thing = np.full(graph.n_nodes, -1)
-        wanted = pd.MultiIndex.from_arrays([paths["track_id"], paths["frame"]])
-        thing[paths["node"]] = on_track.get_indexer(wanted)
+        thing[paths["node"]] = _positions(*(t["frame"] * size + t[key] for t in (tracks, paths)))
         others = np.unique(ends[ends >= 0]) if graph.grid else np.arange(graph.n_nodes)
         others = others[thing[others] < 0]
     thing[others] = len(tracks["frame"]) + np.arange(len(others))

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowtrack as ft
-from flowtrack_formulations import Berclaz, Lineage, MinCostFlow
+from flowtrack_formulations import Berclaz, Lineage, MergeSplit, MinCostFlow
 
 seeds = st.integers(0, 10**6)
 PRICES = (
@@ -159,6 +159,24 @@ def test_margins_on_a_grid():
     assert table["margin"].to_numpy() == pytest.approx(
         true_margins(solution, table["edge"]), abs=1e-6
     )
+
+
+def test_a_cut_lineage_keeps_the_divisions_that_are_sure():
+    solution = Lineage().solve(dividing_cells())
+    table = solution.margins()
+    limit = table["margin"].median()
+    cut = solution.tracks_with_margins(cut_below=limit)
+    kept = table[table["margin"] >= limit]
+    assert {*zip(*(cut["row"][end] for end in cut.links()), strict=True)} == {
+        *zip(kept["row"], kept["to_row"], strict=True)
+    }
+
+
+def test_tracks_of_tracklets_carry_no_margins():
+    solution = MergeSplit().solve(ft.Scene(frames=12, people=2, misses=0.2, box=1.5).detections())
+    assert {"association", "counts"} <= {*solution.margins()["stage"]}
+    with pytest.raises(ft.UnsupportedModelError, match="not the nodes"):
+        solution.tracks_with_margins()
 
 
 def test_only_used_edges_can_be_made_exact():

@@ -8,6 +8,7 @@ import pandas as pd
 from flowtrack.arrays import Array, Ints
 from flowtrack.data import Tracks
 from flowtrack.data.ancestry import PARENTS, identities
+from flowtrack.errors import UnsupportedModelError
 
 
 def with_margins(
@@ -19,14 +20,19 @@ def with_margins(
     """
     layer = [name for name in ("layer",) if name in table and name in paths.columns]
     arriving = table.groupby([*layer, "head"], as_index=False)["margin"].min()
-    rows = pd.DataFrame(
-        {name: paths[name] for name in (*layer, "node", "row", "track_id", "frame")}
-    )
+    key = [*layer, "row"]
+    if (paths["row"] < 0).any():
+        key = ["track_id", "frame", *{"cell"} & paths.columns.keys() & tracks.columns.keys()]
+    rows = pd.DataFrame({name: paths[name] for name in (*layer, *key, "node")})
     rows = rows.merge(arriving, "left", left_on=[*layer, "node"], right_on=[*layer, "head"])
-    key = [*layer, "row"] if (paths["row"] >= 0).all() else ["track_id", "frame"]
     own = pd.DataFrame({name: tracks[name] for name in key})
     own = own.merge(rows[[*key, "margin"]].drop_duplicates(key), "left", on=key, indicator=True)
     margin, is_filled = own["margin"].to_numpy(), (own["_merge"] != "both").to_numpy()
+    if (tracks["row"][is_filled] >= 0).any() or (~is_filled).sum() < len(rows):
+        raise UnsupportedModelError(
+            "the rows of these tracks are not the nodes of the model, so they cannot carry its "
+            "margins; margins() lists them"
+        )
     position = np.where(is_filled, len(own) - 1, np.arange(len(own)))
     following = np.minimum.accumulate(position[::-1])[::-1]
     margin = np.where(

@@ -72,7 +72,7 @@ def _links(graph: Graph, edges: Ints) -> dict[str, Array]:
     found: dict[str, Array] = {"edge": edges, "tail": tail, "head": head}
     for name, own in (("frame", "frame"), ("row", row_name(graph))):
         last = f"last_{own}" if f"last_{own}" in graph.nodes else own  # of a node that lasts
-        if own in graph.nodes:
+        if own in graph.nodes and (last != own or "last_frame" not in graph.nodes):
             found |= {name: graph.nodes.at(last, tail), f"to_{name}": graph.nodes.at(own, head)}
     return found
 
@@ -154,9 +154,14 @@ def least_sure_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def same_nodes(one: Graph, other: Graph) -> bool:
-    return one is other or all(
-        name in one.nodes
-        and name in other.nodes
-        and np.array_equal(one.nodes[name], other.nodes[name])
-        for name in ("frame", "row")
+    """Whether they are the same single detections. Stages of tracklets may link them otherwise."""
+    return (
+        one is other
+        or ("last_frame" not in one.nodes
+        and all(
+            name in one.nodes
+            and name in other.nodes
+            and np.array_equal(one.nodes[name], other.nodes[name])
+            for name in ("frame", "row")
+        ))
     )

@@ -84,13 +84,15 @@ class Edits(Constraint):
         ]
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
-        yield self._linked(flow, "right") >= 1
-        yield self._linked(flow, "wrong") <= 0
+        if self.right:
+            yield self._linked(flow, "right") >= 1
+        if self.wrong:
+            yield self._linked(flow, "wrong") <= 0
         for together in self._together(flow, "same"):
             yield together >= 1
         for together in self._together(flow, "different"):
             yield together <= 0
-        for end in self._nodes(flow.graph, "different"):
+        for end in self._nodes(flow.graph, "different") if self.different else ():
             yield self._labelled(flow.node[end], "different") >= 1
 
     def _widened(self, graph: Graph) -> Graph:
