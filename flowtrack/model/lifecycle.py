@@ -631,5 +631,5 @@ class Solution(Values):
 def examined(solution: Solution) -> Solution:
     """The solution, after a warning of each of its findings."""
     for finding in solution.findings:
-        _log.warning("%s", finding)
+        finding.log()
     return solution
