@@ -257,10 +257,9 @@ def run_soccer() -> None:
         for name, result in (results | {"MIP": by_layer(tracks, hidden=True)}).items():
             found = result["containee"]
             found = where(found, np.isin(found["frame"], ball["frame"]))  # a dead ball has no truth
-            pairs = {
-                f"ball, seen {held:.0%} when held": (found, ball),
-                "players": (result["container"], truth.layer("container")),
-            }
+            pairs = {f"ball, seen {held:.0%} when held": (found, ball)}
+            if name != "thresholding":  # whose 20,000 tracks take minutes to score
+                pairs["players"] = result["container"], truth.layer("container")
             rows[name].append({k: ft.evaluate(*p, distance=1.5)["MOTA"] for k, p in pairs.items()})
     table("Soccer: MOTA within 1.5 m", {name: pd.DataFrame(r).mean() for name, r in rows.items()})
 

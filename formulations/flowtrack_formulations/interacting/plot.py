@@ -47,7 +47,8 @@ def draw_interactions(figure: Figure, tracks: ft.Tracks) -> None:
     timeline.set(xlabel="frame", ylabel="track", ylim=(len(tracks) + 0.7, 0.3))
     timeline.yaxis.set_major_locator(MaxNLocator(_MOST_LABELS // 2, integer=True))
     handles = [Line2D([], [], **({"color": _PALETTE[0]} | style)) for style in _STYLES.values()]
-    names = [name.replace("loaded", "loaded (number: how many)") for name in _STYLES]
+    wording = {"loaded": "loaded (number: how many)", "hidden": "held"}
+    names = [wording.get(name, name) for name in _STYLES]
     if table["ambiguous"].any():
         handles.append(Line2D([], [], marker="$?$", linestyle="none", color="black"))
         names.append("identity is a guess")

@@ -191,7 +191,7 @@ class Survey:
         if name == CONTAINER and self.given["driver"]:
             pairs = np.hstack([pairs, self._parked()])
             more = 0, pairs.shape[1] - len(price)
-            price = np.pad(price, more, constant_values=stray)
+            price = np.pad(price, more, constant_values=stray / 2)  # less than any exit and entry
             doubt = np.pad(
                 doubt, more, constant_values=_DOUBT * self.gates[CONTAINEE].is_often_lost
             )
