@@ -56,7 +56,8 @@ def link_prices(linker: Linker, links: Links) -> Floats:
     saved = GATE * (linker.shares[1][links.tail] + linker.shares[0][links.head]) + _TIE
     good, bad = np.maximum(links.odds, 0), np.maximum(-links.odds, 0)
     price = saved * np.exp(-good / _FADING_ODDS) + np.log1p(bad)
-    if linker.seen.are_boxes:  # where no link is sure, a row of single boxes must still pay
+    if linker.seen.are_boxes and links.between_singles.sum() > len(linker.seen):
+        # Hardly a link was sure, but a row of single boxes must still pay.
         is_next = linker.seen.time[links.head] - linker.seen.time[links.tail] < 1.5
         price[is_next & links.between_singles & (links.odds > GATE)] *= _AMONG_SINGLES
     return np.asarray(price)

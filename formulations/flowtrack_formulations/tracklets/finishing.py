@@ -14,7 +14,7 @@ from flowtrack_formulations._motion.sightings import Sightings
 from flowtrack_formulations.tracklets.settings import Settings
 from flowtrack_formulations.tracklets.stages import Stages
 
-_LASTING = 4.0  # a detector's errors in boxes last for some frames, and are larger than they seem
+_LASTING = 6.0  # a detector's errors in boxes last for some frames, and are larger than they seem
 _SCORE_DOUBT = 10.0
 _FARTHEST = 4.0  # deviations
 
