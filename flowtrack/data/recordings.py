@@ -54,6 +54,8 @@ def likely_recordings(columns: Mapping[str, Array], frame: Array) -> list[str]:
     likely = []
     for name, values in columns.items():
         named = _USUAL_NAME.fullmatch(key_of(name))
+        if name == "layer":  # kinds of object in one recording, as tracks name them
+            continue
         if usual_role(name) or values.ndim != 1 or len(values) < 4:
             continue
         if values.dtype.kind == "f" and not (named and (values == np.rint(values)).all()):
