@@ -47,6 +47,11 @@ def test_solver_conforms(name):
     assert {check for check, outcome in outcomes.items() if outcome != "passed"} == SKIPPED[name]
 
 
+@pytest.mark.parametrize("check", ["proof", "gap", "start", "silence", "interrupt"])
+def test_auto_conforms(check):
+    assert check_solver("auto", check) == {check: "passed"}
+
+
 class Faulty:
     name, takes, honours = "faulty", (ft.LinearProgram,), ("time_limit",)
 
