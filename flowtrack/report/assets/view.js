@@ -73,6 +73,7 @@ class View {
       const [x, y] = this.at(thing), reach = 30 + (width ? Math.max(width[thing], height[thing]) * scale : 0);
       return x > -reach && y > -reach && x < across + reach && y < down + reach;
     }));
+    this.names = [];
     if (this.link) this.paintLink(this.link);
     for (const thing of this.picked) this.paintEnd(thing, "#fff", "picked", 9);
     this.painted = this.frame;
@@ -128,20 +129,23 @@ class View {
       line.lineTo(...this.at(to));
       this.stroke(line, style, 3, style === RIVAL ? [7, 5] : []);
     }
-    if (new_head >= 0) this.paintEnd(new_head, RIVAL, "or to", 4, 1);
-    if (new_tail >= 0) this.paintEnd(new_tail, RIVAL, "or from", 4, 1);
-    this.paintEnd(tail, LINK, "from", 4);
-    this.paintEnd(head, LINK, "to", 4);
+    const ends = [[tail, LINK, "from"], [head, LINK, "to"], [new_head, RIVAL, "or to"], [new_tail, RIVAL, "or from"]]
+      .filter(([thing]) => thing >= 0);
+    const middle = ends.reduce((sum, [thing]) => sum + this.at(thing)[0], 0) / ends.length;
+    for (const [thing, style, word] of ends) this.paintEnd(thing, style, word, 4, this.at(thing)[0] < middle);
   }
 
-  /** A thing of another frame is dotted. Earlier ends are named to the left, later to the right. */
-  paintEnd(thing, style, word, margin, line = 0) {
+  /** A thing of another frame is dotted. Its name goes beside it, below any that is in the way. */
+  paintEnd(thing, style, word, margin, onTheLeft) {
     const frame = this.scene.things.frame[thing], shape = new Path2D();
     this.outline(shape, thing, margin);
     this.stroke(shape, style, frame === this.frame ? 3 : 1.5, frame === this.frame ? [] : [2, 3]);
     const [left, top, right, bottom] = this.corners(thing, margin), text = `${word} (frame ${frame})`;
-    const x = word.endsWith("from") ? left - 4 - this.pen.measureText(text).width : right + 4;
-    this.label(text, x, (top + bottom) / 2 + 4 + 15 * (line - (word === "picked")), style);
+    const { width } = this.pen.measureText(text), x = onTheLeft ? left - 4 - width : right + 4;
+    let y = (top + bottom) / 2 + 4;
+    while (this.names.some(name => Math.abs(name.y - y) < 14 && x < name.x + name.width && name.x < x + width)) y += 5;
+    this.names.push({ x, y, width });
+    this.label(text, x, y, style);
   }
 
   corners(thing, margin) {
