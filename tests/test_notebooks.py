@@ -30,8 +30,8 @@ def printed(cell):
     return "".join(output.get("text", output.get("ename", "")) for output in shown)
 
 
-def test_there_are_nine():
-    assert [path.name[0] for path in NOTEBOOKS] == list("123456789")
+def test_they_are_numbered_from_one_to_ten():
+    assert sorted(int(path.name.split("-")[0]) for path in NOTEBOOKS) == list(range(1, 11))
 
 
 @each_notebook

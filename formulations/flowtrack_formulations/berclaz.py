@@ -17,7 +17,7 @@ from flowtrack_formulations._floor.walks import FEWEST
 from flowtrack_formulations._misfits import warn_of_unused
 
 _OF_THE_GRAPH = ("radius", "access", "prune", "cell_size", "bounds", "sparse")
-_ESTIMATED = ("radius", "access", "entry_cost", "move_cost", "sparse")
+_ESTIMATED = ("radius", "access", "track_cost", "move_cost", "sparse")
 _STEP = 0.1  # the price of the longest move, as a share of an object's reward in a frame
 
 
@@ -35,10 +35,11 @@ class Berclaz(ft.Formulation):
     access: Access | None = parameter(
         None, "cells where objects may come and go, as x + y·width (border; observed)"
     )
-    entry_cost: float | None = parameter(
-        None, "the price of starting a track, in the first frame too (0; estimated)"
-    )
+    entry_cost: float = parameter(0.0, "the price of starting a track, in the first frame too")
     exit_cost: float = parameter(0.0, "the price of ending a track")
+    track_cost: float | None = parameter(
+        None, "a further price of each track (0; estimated for detections if those two are 0)"
+    )
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
     prune: float | None = parameter(
         None, "drop nodes with no probability this high nearby (Eq. 19)", minimum=0, maximum=1
@@ -80,8 +81,10 @@ class Berclaz(ft.Formulation):
         yield ft.LogOdds()
         if self.move_cost:
             yield ft.EdgeCost(self.move_cost, "squared_distance").named("move_cost")
-        yield ft.EntryCost(self.entry_cost or 0.0)
+        yield ft.EntryCost(self.entry_cost)
         yield ft.ExitCost(self.exit_cost)
+        if self.track_cost:
+            yield ft.EntryCost(self.track_cost).named("track_cost")
         yield ft.Conservation(edges_only=self.edges_only)
         yield ft.Capacity()
         yield ft.TrackCount(most=self.max_tracks)
@@ -92,7 +95,7 @@ class Berclaz(ft.Formulation):
         if isinstance(data, ft.Graph):
             warn_of_unused(self, "the input is a graph already", _OF_THE_GRAPH)
             return self
-        settled, found = self, {"radius": 1, "access": "border", "entry_cost": 0.0}
+        settled, found = self, {"radius": 1, "access": "border"}
         if isinstance(data, GroundDetections):
             settled = self._with_open(cell_size=data.cell_size, area=data.rig.bounds)
         if isinstance(data, ft.Detections) and any(getattr(self, n) is None for n in _ESTIMATED):
@@ -113,7 +116,7 @@ class Berclaz(ft.Formulation):
     def _estimates(self, occupancy: ft.OccupancyMap) -> dict[str, Any]:
         walks, step = walks_on(occupancy), sampled(occupancy).step
         if len(walks.chains) < FEWEST:
-            return {"move_cost": 0.0, "sparse": False}
+            return {"track_cost": 0.0, "move_cost": 0.0, "sparse": False}
         reach = walks.radius() if self.radius is None else max(self.radius * step, 1)
         # Priced moves need a sparse graph, in which a far entrance cannot be reached.
         priced = (
@@ -125,7 +128,7 @@ class Berclaz(ft.Formulation):
         return {
             "radius": math.ceil(reach / step),
             "access": "observed",
-            "entry_cost": walks.entry_cost(),
+            "track_cost": 0.0 if self.entry_cost or self.exit_cost else walks.entry_cost(),
             "move_cost": float(f"{move_cost:.2g}"),
             "sparse": priced and self.move_cost != 0,
         }

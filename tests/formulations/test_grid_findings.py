@@ -67,7 +67,7 @@ def test_no_entrance(kind):
 
 @each
 def test_too_dear_a_track(kind):
-    finding, tracks = cured(kind(cell_size=1, access="all", entry_cost=500), walkers(), "unused")
+    finding, tracks = cured(kind(cell_size=1, entry_cost=500), walkers(), "unused")
     assert "costs" in finding.cause and len(tracks) == 3
 
 

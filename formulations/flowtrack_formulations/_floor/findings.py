@@ -34,13 +34,13 @@ def grid_findings(stated: Any, solution: ft.Solution, common: list[ft.Finding]) 
         return [twins.explained(cause, min_distance=patch)]
     if patch and stated.min_distance and _covers(paths, walks, graph, step, patch):
         common = [finding for finding in common if finding.kind != "unused"]  # rims of patches
-    cause, settings = _cause(stated, walks, step)
+    cause, settings = _cause(stated, walks, step, len(graph.frames) // step)
     return [
         f.explained(cause, **settings) if f.kind in ("unused", "fragments") else f for f in common
     ]
 
 
-def _cause(stated: Any, walks: Walks, step: int) -> tuple[str, dict[str, Any]]:
+def _cause(stated: Any, walks: Walks, step: int, n_frames: int) -> tuple[str, dict[str, Any]]:
     known = len(walks.chains) >= FEWEST
     if (
         known
@@ -52,14 +52,16 @@ def _cause(stated: Any, walks: Walks, step: int) -> tuple[str, dict[str, Any]]:
         return cause, {"radius": -(-needed // step)}
     if getattr(stated, "track_count", None) is not None:
         return f"track_count={stated.track_count} does not fit the objects", {"track_count": None}
-    gates = (stated.entry_cost or 0) + (stated.exit_cost or 0)
-    if known and gates < walks.reward / 2:
-        return "a new track costs less than a missed frame", {"entry_cost": walks.entry_cost()}
-    if not isinstance(stated.access, str) or stated.access != "all":
-        return "objects appear or vanish far from an entrance", {"access": "all"}
+    gates = stated.entry_cost + stated.exit_cost + (getattr(stated, "track_cost", None) or 0)
     fair = walks.entry_cost() if known else walks.reward
-    price = round(min(fair, gates / 2), 1)
-    return "a track costs more than a brief object earns", {"entry_cost": price, "exit_cost": 0.0}
+    if known and gates < walks.reward / 2:
+        return "a new track costs less than a missed frame", {"entry_cost": fair}
+    is_open = isinstance(stated.access, str) and stated.access == "all"
+    if not is_open and gates < walks.reward * n_frames:
+        return "objects appear or vanish far from an entrance", {"access": "all"}
+    prices = {name: 0.0 for name in ("exit_cost", "track_cost") if getattr(stated, name, 0)}
+    prices["entry_cost"] = round(min(fair, gates / 2), 1)
+    return "a track costs more than its object earns", prices
 
 
 def _covers(paths: ft.Tracks, walks: Walks, graph: ft.Graph, step: int, reach: float) -> bool:
