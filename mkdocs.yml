@@ -25,6 +25,7 @@ nav:
       - fast-path.md
   - Data:
       - formats.md
+      - cameras.md
       - limits.md
       - simulation.md
       - evaluation.md
