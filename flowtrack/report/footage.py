@@ -25,9 +25,10 @@ _log = logging.getLogger("flowtrack")
 
 
 def check_footage(footage: PathLike) -> None:
-    """Raise an error unless it is a video that decodes, or a folder with pictures."""
+    """Raise an error unless it is a video, a stack of pictures, or a folder of them."""
     opencv()
-    _ = _files(Path(footage)) if Path(footage).is_dir() else Video(footage)
+    path = Path(footage)
+    (_files if path.is_dir() else _pages if path.suffix.lower() in _SUFFIXES else Video)(path)
 
 
 def pictures(footage: Footage, frames: range) -> dict[str, Any]:
@@ -69,7 +70,11 @@ def _numbered(footage: Footage, frames: range) -> Iterator[tuple[int, Array]]:
         is_numbered = len({*numbers}) == len(files) and numbers[0] >= 0
         for frame, file in zip(numbers if is_numbered else count(first), files, strict=False):
             if frame in frames:
-                yield frame, _read(file)
+                pages = _pages(file)
+                is_stack = len({page.shape for page in pages}) == 1
+                yield frame, np.max(pages, axis=0) if is_stack else pages[0]
+    elif path.suffix.lower() in _SUFFIXES:
+        yield from enumerate(_pages(path), first)
     else:
         yield from enumerate(Video(path), first)
 
@@ -85,14 +90,14 @@ def _number(file: Path) -> int:
     return int([-1, *re.findall(r"[0-9]+", file.stem)][-1])
 
 
-def _read(file: Path) -> Array:
+def _pages(file: Path) -> list[Array]:
     with quiet_opencv() as cv2:
         decoded, pages = cv2.imreadmulti(
             str(file.absolute()), flags=cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
         )
     if not decoded:
         raise InputError(f"cannot decode the picture {file}")
-    return np.asarray(np.max(pages, axis=0) if len({p.shape for p in pages}) == 1 else pages[0])
+    return list(pages)
 
 
 def _flattened(picture: Array) -> Array:

@@ -154,7 +154,7 @@ def test_users_text_stays_text(opened, tmp_path):
     assert page.locator("img").count() == 0
 
 
-@pytest.mark.parametrize("kind", ["array", "folder", "video"])
+@pytest.mark.parametrize("kind", ["array", "folder", "tiff", "video"])
 def test_each_frame_is_played_over_its_own_picture(opened, tmp_path, kind):
     cv2 = pytest.importorskip("cv2")
     footage = np.zeros((4, 48, 64, 3), np.uint8)
@@ -163,6 +163,9 @@ def test_each_frame_is_played_over_its_own_picture(opened, tmp_path, kind):
         for number, picture in enumerate(footage, 1):
             cv2.imwrite(str(tmp_path / f"t{number}.png"), picture[..., ::-1])
         footage = tmp_path
+    elif kind == "tiff":
+        cv2.imwritemulti(str(tmp_path / "t.tif"), [*footage[..., ::-1].copy()])
+        footage = tmp_path / "t.tif"
     elif kind == "video":
         writer = cv2.VideoWriter(
             str(tmp_path / "v.avi"), cv2.VideoWriter.fourcc(*"MJPG"), 5, (64, 48)

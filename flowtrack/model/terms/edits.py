@@ -58,7 +58,7 @@ class Edits(Constraint):
     def read(cls, path: PathLike) -> Self:
         """The marks that the review page, or `write`, has saved."""
         try:
-            return cls(**_parsed(json.loads(Path(path).read_text(encoding="utf-8-sig"))))
+            return cls(**_parsed(json.loads(Path(path).read_bytes())))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except InputError as error:

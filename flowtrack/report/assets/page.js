@@ -65,7 +65,7 @@ class Review {
       fate(tail, link.tail_instead, `goes to ${short(link.new_head)}`),
       fate(head, link.head_instead, `comes from ${short(link.new_tail)}`),
     ].filter(Boolean).join(", and ");
-    const tracks = [...new Set([track_id[tail], track_id[head]])].join("→");
+    const tracks = [...new Set([track_id[tail], track_id[head]])].filter(Boolean).join("→") || "none";
     const margin = element("b", link.margin >= 1e300 ? "∞" : (link.exact ? "" : "≥ ") + link.margin.toFixed(2));
     margin.title = "The margin" + (link.stage ? `, of a link of the stage ${link.stage}` : "");
     const rows = row[tail] >= 0 ? `, rows ${row[tail]}→${row[head]}` : "";
