@@ -123,3 +123,10 @@ def test_a_real_graph(real_data):
     assert graph.n_nodes + graph.n_edges + len(graph.entries) + len(graph.exits) == len(costs)
     nodes = sum(graph.nodes[name].sum() for name in ("cost", "entry_cost", "exit_cost"))
     assert nodes + graph.edges["cost"].sum() == pytest.approx(sum(costs))
+
+
+@pytest.mark.parametrize("bounds", ["", "0 1 "])
+def test_supplies_of_0_leave_the_number_of_tracks_open(bounds, tmp_path):
+    arcs = "".join(f"a {k} {k + 1} {bounds}{cost}\n" for k, cost in ((1, 1), (2, -5), (3, 1)))
+    (tmp_path / "open.dimacs").write_text(f"p min 4 3\nn 1 0\nn 4 0\n{arcs}")
+    assert MinCostFlow().solve(tmp_path / "open.dimacs").objective == -3

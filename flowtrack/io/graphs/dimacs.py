@@ -54,7 +54,7 @@ def parse_dimacs(text: bytes, source: str) -> Graph:
     try:
         return _tracking_graph(network)
     except InputError:
-        if not network.has_bounds and not network.supplies:  # only tracking graphs are written so
+        if not network.has_bounds and not any(network.supplies.values()):  # a tracking graph
             raise
     return _any_graph(network)
 
@@ -110,7 +110,8 @@ def _tracking_graph(network: _Network) -> Graph:
         nodes |= {name: _scattered(v[arcs], end[arcs], size) for name, v in given.items()}
     edges |= {} if plain.all() else {"least_flow": low[edge], "most_flow": capacity[edge]}
     graph = Graph(nodes, edges, entries=after[entry], exits=before[exit_])
-    if network.supplies or back.any():  # otherwise the number of tracks is open
+    # Tracking graphs mark their source and sink by supplies of 0, and leave the count open.
+    if any(network.supplies.values()) or back.any():
         supply, room = network.supplies.get(1, 0), min(capacity[entry].sum(), capacity[node].sum())
         least = supply + low[back].sum() - capacity[bypass].sum()
         most = min(supply + capacity[back].sum() - low[bypass].sum(), max(room, least))
