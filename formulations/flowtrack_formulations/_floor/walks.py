@@ -81,17 +81,17 @@ class Walks:
         found: Bools = np.zeros(self._map.shape[1:], dtype=bool)
         tail, head = self.steps
         first, last = (self._places(np.setdiff1d(*ends)) for ends in ((tail, head), (head, tail)))
+        objects = self._places(self.objects)
+
+        def apart(own: Ints, others: Ints, frames: int) -> Floats:
+            points, asked = others[:, 1:].astype(float), own[:, 1:].astype(float)
+            return nearest(others[:, 0], points, own[:, 0] + frames, asked, 1)[0][:, 0]
+
         for own, others, sign in ((first, last, -1), (last, first, 1)):
-            new = (own[:, 0] + sign >= 0) & (own[:, 0] + sign < len(self._map))
-            for gap in range(1, _ABSENCE + 1):
-                apart = nearest(
-                    others[:, 0],
-                    others[:, 1:].astype(float),
-                    own[:, 0] + sign * gap,
-                    own[:, 1:].astype(float),
-                    1,
-                )
-                new &= apart[0][:, 0] > radius * math.sqrt(gap) + 1
+            new = np.isin(own[:, 0] + sign * _ABSENCE, np.arange(len(self._map)))
+            for gap in range(1, _ABSENCE + 1):  # it may have been missed, or hidden by another
+                new &= apart(own, others, sign * gap) > radius * gap + 1
+                new &= apart(own, objects, sign * gap) > radius + 2
             found[own[new, 1], own[new, 2]] = True
         found = maximum_filter(found, 2 * radius + 3)
         found[[0, -1]] = found[:, [0, -1]] = True

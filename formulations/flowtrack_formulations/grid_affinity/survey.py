@@ -12,7 +12,8 @@ from flowtrack_formulations._floor.walks import FEWEST, Walks
 from flowtrack_formulations.grid_affinity.cues import Cue
 from flowtrack_formulations.grid_affinity.relative import distances, link_costs
 
-_FLAWLESS, _USELESS = 0.003, 0.35  # the share of steps that look more unlike than strangers do
+_USELESS = 0.35  # the share of steps that look more unlike than strangers do
+_CLEAR_GAP = 1.5
 _NEVER = 1e6  # a δ
 _LEAST_CONTRAST = 0.5  # in δ; keeps differences that are tiny from being magnified
 _MISMATCH = 5.0  # the price of a mismatch, in missed frames
@@ -42,18 +43,18 @@ class Survey:
         confused = float(sum(ranks).mean()) / (2 * len(others))  # type: ignore[union-attr]
         if confused > _USELESS:
             return 0.0
-        return math.log((1 - confused) / confused) if confused > _FLAWLESS else math.inf
+        if not confused or np.quantile(others, 0.05) > _CLEAR_GAP * np.quantile(steps, 0.95):
+            return math.inf  # the few odd steps are the peaks' own mistakes
+        return math.log((1 - confused) / confused)
 
     def span(self, cue: Cue) -> tuple[float, float]:
         """The cue's δ that one person's steps stay below, flukes aside; and that of two people."""
         steps, others = (self._sample(cue, *pairs) for pairs in (self.walks.steps, self._strangers))
-        if not self.evidence(cue):
+        if not (evidence := self.evidence(cue)):
             return _NEVER, 2 * _NEVER
-        same = (
-            float((np.quantile(steps, (0.75, 0.97)) * (1.7, 1)).min())
-            if len(steps) >= FEWEST
-            else 0.0
-        )
+        same, rare = np.quantile(steps, (0.75, 0.97)).tolist() if len(steps) >= FEWEST else (0.0, 0.0)
+        if evidence < math.inf:  # an unreliable cue would charge many true steps
+            same = min(1.7 * same, rare)
         other = float(np.median(others)) if len(others) >= FEWEST else 1.0
         return same, max(other, 2 * same, _LEAST_CONTRAST)
 

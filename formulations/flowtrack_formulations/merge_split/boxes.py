@@ -16,7 +16,7 @@ _PLACE_BLUR = 0.2
 _SIZE_BLUR = 0.5
 _SIZE_MEMORY = 15.0
 _MOST_BLUR = 10.0  # frames
-_WHOLE = (0.6, 0.12)  # how far the logarithms of a whole object's width and height vary
+_WHOLE = (0.6, 0.2)  # how far the logarithms of a whole object's width and height vary
 _ROUNDS = 10
 
 
@@ -83,7 +83,7 @@ def _own_boxes(
     centre = _filled(around[:, :2], whole, track, around[:, :2])
     for _ in range(_ROUNDS):
         # Whoever is at the back of a group is smaller than the blob's own bottom would say.
-        sides[~whole] = (own * perspective(centre[:, 1] + sides[:, 1] / 2))[~whole]
+        sides[grouped] = (own * perspective(centre[:, 1] + sides[:, 1] / 2))[grouped]
         sides[grouped] = np.minimum(sides[grouped], around[grouped, 2:])
         centre[loose] = _fitted(centre[loose], sides[loose], around[loose], blob[loose])
         centre = _filled(centre, seen, track, centre)
