@@ -199,3 +199,57 @@ def test_real_kitti_files_are_written_back(real_data, tmp_path):
     given, ours = (pd.read_csv(p, sep=" ", header=None) for p in (path, tmp_path / "a.txt"))
     given = given[given[2] != "DontCare"].sort_values([0, 1], ignore_index=True)
     pd.testing.assert_frame_equal(ours.iloc[:, :17], given)
+
+
+def crowd(**columns):
+    """Three objects in twelve frames."""
+    frame, k = np.repeat(np.arange(12), 3), np.tile(np.arange(3), 12)
+    table = pd.DataFrame({"frame": frame, "left": 100 * k + frame, "top": 30 * k + frame})
+    return table.assign(width=20, height=30, score=0.9, **columns)
+
+
+def test_a_label_that_objects_do_not_keep_is_no_class():
+    status = crowd(type=lambda t: np.where(t.frame % 4, "detected", "interpolated"))
+    count = crowd(label=0).drop(index=[18, 21, 24, 27, 30, 33])
+    count["label"] = count.groupby("frame").cumcount() + 1
+    assert "class" not in ft.read(status).attributes
+    assert "class" not in ft.read(count).attributes
+    assert "class" in ft.read(status, columns="class:type").attributes
+    for kinds in (["car", "bus", "car"], [3, 1, 3], [0, 1, 2]):
+        kept = crowd(label=kinds * 12)
+        assert ft.read(kept).attributes["class"].tolist() == kinds * 12
+        assert "class" in ft.read(kept.rename(columns={"frame": "time (ms)"})).attributes
+
+
+@pytest.mark.parametrize(
+    ("head", "form"),
+    [
+        ("frame,x,y,det.score,v.x,v.y", "{f},{x},{y},0.9,1,2"),
+        ("frame,x,y,nose.x,nose.y,nose.score", "{f},{x},{y},1,2,0.9"),
+        ("t,slice,x,y,bx,by", "{f},1,{x},{y},1,2"),
+    ],
+)
+def test_a_plain_table_is_not_taken_for_a_tool_by_its_other_columns(read_saved, head, form):
+    found = read_saved(rows(form, head))
+    assert found.frame.tolist() == FRAME.tolist()
+    assert found.points.tolist() == np.column_stack([X, Y]).tolist()
+
+
+def test_scored_boxes_of_class_0_are_no_ignored_regions(read_saved):
+    table = crowd(kind=[0, 1, 2] * 12, a=0, b=0)
+    table.insert(1, "id", -1)
+    found = read_saved(table.to_csv(header=False, index=False))
+    assert found.attributes["class"].tolist() == [0, 1, 2] * 12
+
+
+def test_rows_without_a_header_may_go_track_by_track(read_saved):
+    table = crowd().sort_values("top")[["frame", "left", "top"]]
+    found = read_saved(table.to_csv(header=False, index=False))
+    assert found.frame.tolist() == table["frame"].tolist()
+
+
+def test_deeplabcut_keeps_the_videos_of_labelled_pictures_apart(read_saved, caplog):
+    lines = [f"labeled-data/{video}/img{i}.png,3,4\n" for video in "ab" for i in range(3)]
+    found = read_saved("scorer,me,me\nbodyparts,nose,nose\ncoords,x,y\n" + "".join(lines))
+    assert len(set(found.attributes["video"])) == 2
+    assert "--by video" in caplog.text

@@ -62,8 +62,10 @@ def _instances(wide: Table, labels: Sequence[tuple[str, ...]], options: ReadOpti
     named = dict(zip(labels, wide.columns, strict=True))
     index = named["", "", ""]
     numbered = wide.columns[index].dtype.kind in "iuf" or not len(wide)
-    frame = (
-        wide.integers(index) if numbered else frames_by_name(wide.columns[index], wide.source)[0]
+    frame, video = (
+        (wide.integers(index), np.empty(0))
+        if numbered
+        else frames_by_name(wide.columns[index], wide.source)
     )
     bodies: dict[str, list[str]] = {}
     for individual, part, coordinate in named:
@@ -100,11 +102,13 @@ def _instances(wide: Table, labels: Sequence[tuple[str, ...]], options: ReadOpti
             *(wide.source, counted(doubtful, "instance"), least),
         )
     axes = [axis for axis in "xyz" if all(axis in place for place in places)]
-    columns = {"frame": frame.repeat(len(bodies))}
+    columns: dict[str, Array] = {"frame": frame.repeat(len(bodies))}
     columns |= {axis: np.column_stack([place[axis] for place in places]).ravel() for axis in axes}
     columns["individual"] = np.tile(
         np.array([name or "animal" for name in bodies], object), len(wide)
     )
+    if len(set(video)) > 1:
+        columns["video"] = video.repeat(len(bodies))
     seen = np.flatnonzero(~np.isnan(columns["x"]))
     return Table(
         {name: values[seen] for name, values in columns.items()},

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowtrack.arrays import Array
 from flowtrack.data.columns import Roles, key_of
 from flowtrack.data.table import Table
 from flowtrack.errors import InputError
+from flowtrack.graph import nearest
 
 _log = logging.getLogger("flowtrack")
 _WORDS = re.compile(r"(?!nan$)[^\W\d_]{2,}([ _/.-]+[^\W\d_]+)*|[\u3040-\u9fff]")
 _PERHAPS_CLASS = ("label", "labels", "labelname", "name", "type", "objecttype", "species")
+_SAMPLE = 10_000
+_LEAST_PAIRS = 20  # fewer neighbours agree or differ by chance
 _PLACE = (
     "x",
     "y",
@@ -120,7 +124,9 @@ def with_dialect(table: Table) -> Table:
     frames = [name for pattern in dialect.frame.split() for name in matching(pattern)]
     timed = roles.has("frame") or roles.has("time")
     if frames and not roles.chosen("frame") and (dialect.overrides or not timed):
-        found["frame"] = next((name for name in frames if _counts(table, name)), frames[-1])
+        counting = [name for name in frames if _counts(table, name)]
+        if counting or not timed:
+            found["frame"] = counting[0] if counting else frames[-1]
     chosen = any(map(roles.chosen, _PLACE))
     for place in (
         dialect.places if not chosen and (dialect.overrides or not roles.has_place()) else ()
@@ -163,7 +169,7 @@ def with_class(table: Table) -> Table:
     for name, values in table.columns.items():
         if key_of(name) not in _PERHAPS_CLASS or name in table.roles.values() or values.ndim > 1:
             continue
-        sample = values[:: len(values) // 10_000 + 1]
+        sample = values[:: len(values) // _SAMPLE + 1]
         if values.dtype.kind in "OU":
             kinds = {str(value) for value in sample}
             named = all(_WORDS.fullmatch(kind) for kind in kinds)
@@ -173,8 +179,42 @@ def with_class(table: Table) -> Table:
             named = named and (roles.has("left") or roles.has("width"))
         if named and 2 * max(len(kinds), 3) <= len(sample):
             if len(kinds) > 1:
+                if not _stays_with_objects(table, values):
+                    _log.info(
+                        "%s: %r is not taken for the class, as objects do not seem to keep it; "
+                        "--read columns=class:%s changes that",
+                        *(table.source, name, name),
+                    )
+                    continue
                 _log.info(
                     "%s: the class is %r; --read columns=class: undoes that", table.source, name
                 )
             return table.with_derived({"class": values})
     return table
+
+
+def _stays_with_objects(table: Table, values: Array) -> bool:
+    """No track changes its class, so a status or a count within each frame must not become one."""
+    roles = Roles(table)
+    axes = next((p for p in (("left", "top"), ("cx", "cy"), ("x", "y")) if roles.has(*p)), None)
+    if axes is None or not roles.has("frame"):
+        return True
+    numbers = np.column_stack(
+        [table.parsed(table.columns[roles.candidates(role)[0]]) for role in ("frame", *axes)]
+    )
+    rows = np.flatnonzero(np.isfinite(numbers).all(axis=1))
+    if len(rows) > _SAMPLE:
+        rows = rows[numbers[rows, 0] <= np.partition(numbers[rows, 0], _SAMPLE)[_SAMPLE]]
+    frame, points = np.unique(numbers[rows, 0], return_inverse=True)[1], numbers[rows, 1:]
+    kind = np.unique(values[rows].astype(str), return_inverse=True)[1]
+    if values.dtype.kind in "iu" and len(rows) and np.ptp(sizes := np.bincount(frame)):
+        counted = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        ordered = values[rows][np.lexsort((values[rows], frame))]
+        if sizes.max() > 2 and not np.ptp(ordered - counted):
+            return False
+    following = nearest(frame, points, frame + 1, points, 1)[1][:, 0]
+    before, after = kind[following >= 0], kind[following[following >= 0]]
+    if len(before) < _LEAST_PAIRS:
+        return True
+    shares = np.bincount(kind) / len(kind)
+    return bool(np.mean(before != after) <= 0.7 * (1 - shares @ shares))  # well below chance

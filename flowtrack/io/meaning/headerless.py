@@ -146,7 +146,9 @@ def with_layout(table: Table, layout: Layout) -> Table:
         table, columns=dict(zip(names, table.columns.values(), strict=True)), named=True
     )
     if layout is _VISDRONE:
-        return table.without(table.numbers("class") == 0, "that mark ignored regions")
+        # A detector that counts its classes from 0 gives them a score.
+        ignored = (table.numbers("class") == 0) & (table.numbers("score") == 0)
+        return table.without(ignored, "that mark ignored regions")
     return kitti.objects(table) if layout is _KITTI else table
 
 
@@ -179,8 +181,9 @@ def _possible(layout: Layout, sample: list[Floats | None]) -> _Columns | None:
 
 
 def _doubt(c: _Columns) -> tuple[bool, bool]:
-    """Files are mostly in the order of their frames, and objects keep their size as they move."""
-    shuffled = bool((np.diff(c["frame" if "frame" in c else "time"]) < 0).any())
+    """Files go frame by frame or track by track, and objects keep their size as they move."""
+    steps = np.diff(c["frame" if "frame" in c else "time"])
+    shuffled = bool((steps < 0).any() and np.mean(steps == 1) <= 0.5)
     corners = "x2" in c and "alpha" not in c
     if not corners:
         return shuffled, False

@@ -33,7 +33,12 @@ def sure_by_default(score: Floats) -> dict[str, Array]:
 
 def is_sleap(table: Table) -> bool:
     """Its body parts may have any name, also one that usually means a place, such as `center`."""
-    return any(name.lower().endswith(".score") for name in table.columns) and bool(_stems(table))
+    stems = _stems(table)
+    scores = {"instance.score", *(f"{stem}score" for stem in stems if stem.endswith("."))}
+    if not stems or not any(name.lower() in scores for name in table.columns):
+        return False
+    rest = {n: v for n, v in table.columns.items() if n.lower()[:-1] not in stems}
+    return not Roles(Table(rest, table.source)).has_place()
 
 
 def _stems(table: Table) -> list[str]:

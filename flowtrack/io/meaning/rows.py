@@ -47,8 +47,8 @@ def understood(table: Table, options: ReadOptions, needed: tuple[str, ...] = ("s
         used = [role for role in used if role not in POINT_COLUMNS]
     used += [] if roles.has_place() else ["box"]
     table = _without_empty(table, [n for role in used for n in roles.candidates(role)[:1]], options)
-    table = with_class(with_boxes_unpacked(table, options.box or table.box_form))
-    return with_frames(table, options)
+    table = with_boxes_unpacked(table, options.box or table.box_form)
+    return with_class(with_frames(table, options))
 
 
 def _without_summary(table: Table) -> Table:
