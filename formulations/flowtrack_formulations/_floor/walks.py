@@ -81,7 +81,8 @@ class Walks:
         found: Bools = np.zeros(self._map.shape[1:], dtype=bool)
         tail, head = self.steps
         first, last = (self._places(np.setdiff1d(*ends)) for ends in ((tail, head), (head, tail)))
-        objects = self._places(self.objects)
+        # Where many come and go, a lost entrance harms more than a false one: only objects hide.
+        peaks = self._places(self._peaks if len(first) < 2 * FEWEST else self.objects)
 
         def apart(own: Ints, others: Ints, frames: int) -> Floats:
             points, asked = others[:, 1:].astype(float), own[:, 1:].astype(float)
@@ -91,7 +92,7 @@ class Walks:
             new = np.isin(own[:, 0] + sign * _ABSENCE, np.arange(len(self._map)))
             for gap in range(1, _ABSENCE + 1):  # it may have been missed, or hidden by another
                 new &= apart(own, others, sign * gap) > radius * gap + 1
-                new &= apart(own, objects, sign * gap) > radius + 2
+                new &= apart(own, peaks, sign * gap) > radius + 2
             found[own[new, 1], own[new, 2]] = True
         found = maximum_filter(found, 2 * radius + 3)
         found[[0, -1]] = found[:, [0, -1]] = True

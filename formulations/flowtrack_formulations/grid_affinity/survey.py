@@ -43,7 +43,7 @@ class Survey:
         confused = float(sum(ranks).mean()) / (2 * len(others))  # type: ignore[union-attr]
         if confused > _USELESS:
             return 0.0
-        if not confused or np.quantile(others, 0.05) > _CLEAR_GAP * np.quantile(steps, 0.95):
+        if not confused or np.quantile(others, 0.05) > _CLEAR_GAP * np.quantile(steps, 0.9):
             return math.inf  # the few odd steps are the peaks' own mistakes
         return math.log((1 - confused) / confused)
 
@@ -52,7 +52,9 @@ class Survey:
         steps, others = (self._sample(cue, *pairs) for pairs in (self.walks.steps, self._strangers))
         if not (evidence := self.evidence(cue)):
             return _NEVER, 2 * _NEVER
-        same, rare = np.quantile(steps, (0.75, 0.97)).tolist() if len(steps) >= FEWEST else (0.0, 0.0)
+        same, rare = (
+            np.quantile(steps, (0.75, 0.97)).tolist() if len(steps) >= FEWEST else (0.0, 0.0)
+        )
         if evidence < math.inf:  # an unreliable cue would charge many true steps
             same = min(1.7 * same, rare)
         other = float(np.median(others)) if len(others) >= FEWEST else 1.0
