@@ -12,9 +12,9 @@ from flowtrack.arrays import Floats
 from flowtrack.errors import InputError, ModelError
 from flowtrack.graph import Graph
 from flowtrack.model.builder import Builder, blaming
-from flowtrack.model.printing import Page, Printed, listing
+from flowtrack.model.printing import Page, Printed, listing, model_summary
 from flowtrack.model.term import Term, checked_terms, with_distinct_names
-from flowtrack.problem import LinearProgram, Solver
+from flowtrack.problem import LinearProgram, Result, Solver, SparseVector, Status
 
 
 class Assembly(Printed):
@@ -63,6 +63,28 @@ class Assembly(Printed):
     def _copied(self) -> Self:
         return copy(self)
 
+    def _leads_to(self, terms: tuple[Term, ...]) -> bool:
+        """Whether `terms` begin with this model's own, and the others add no edge."""
+        graphs, n = self._builder.graphs, len(self.terms)
+        keeps_own = [term.name for term in terms[:n]] == [term.name for term in self.terms]
+        return keeps_own and widened(graphs, terms[n:]) == graphs
+
+    def _extended(self, terms: tuple[Term, ...]) -> Self:
+        """The model of `terms` that this one `_leads_to`. Only the further ones are read."""
+        model, builder = self._copied(), self._builder.branched()
+        for term in terms[len(self.terms) :]:
+            builder.add(term)
+        model.terms = terms
+        model._take(builder)
+        return model
+
+    def _verified(self, x: SparseVector | ArrayLike) -> Result:
+        vector, problem = SparseVector.of(x), self.problem
+        if fault := vector.fault(problem.n_columns) or problem.violation(vector):
+            raise InputError(f"the vector is no solution: {fault}")
+        vector = vector.rounded()
+        return Result(Status.FEASIBLE, vector, objective=problem.objective(vector), solver="given")
+
     @property
     def program(self) -> LinearProgram:
         """The model with its matrix written out. It is made on first use."""
@@ -98,6 +120,9 @@ class Assembly(Printed):
         A model with more than `most` variables, or bounds and side rows, raises TooLargeError.
         """
         return listing(self.problem, most)
+
+    def _page(self) -> Page:
+        return model_summary("Model", self.problem, self.terms, {})
 
     def __repr__(self) -> str:
         names = ", ".join(term.name for term in self.terms)

@@ -1,9 +1,48 @@
 """What a result of one problem still says about another that was made from it."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
+from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph
-from flowtrack.problem import Problem, Result, RowBlock, SparseVector
+from flowtrack.model.values import Values
+from flowtrack.problem import (
+    Problem,
+    Result,
+    RowBlock,
+    SolveOptions,
+    Solver,
+    SparseVector,
+    Status,
+    get_solver,
+)
+from flowtrack.problem.rounds import with_rows
+
+
+def solved_from(
+    old: Values,
+    problem: Problem,
+    solve: Callable[[Problem, str | Solver, SolveOptions], Result],
+    solver: str | Solver,
+    options: SolveOptions,
+) -> Result:
+    """The result of `problem`, with the start and the rows that the `old` solution has for it."""
+    backend = get_solver(solver)
+    start, rows = carried_over(old.model.problem, old.result, problem)
+    if start is not None and "start" in backend.honours:
+        options = SolveOptions(start=start) | options
+    if (solver, old.solver, problem.obstacle) == ("auto", "ksp", None):
+        # `auto` would choose `ksp` again, and verify its answer a second time.
+        with suppress(UnsupportedModelError):
+            if (found := solve(problem, "ksp", options)).status is not Status.FEASIBLE:
+                return found
+    found = solve(with_rows(problem, rows), backend, options)
+    if rows:
+        found = replace(found, progress=found.progress._replace(rows=(*rows, *found.progress.rows)))
+    return found
 
 
 def carried_over(

@@ -1,7 +1,7 @@
 """The one way from data to tracks: Formulation → Prepared → Model → Solution.
 
 Each step makes the next and the last looks back at the first, so they share a module. What each
-can do by itself is in its base class: `Statement`, `Assembly` and `Values`.
+can do by itself is in its base class: `Statement`, `Assembly`, `Values` and `Proofreading`.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from __future__ import annotations
 import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from time import perf_counter
@@ -17,38 +16,33 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from flowtrack.analysis.conflict import Conflict, find_conflict
-from flowtrack.clock import Deadline
+from flowtrack.analysis.conflict import Conflict
 from flowtrack.data import Tracks
 from flowtrack.errors import (
-    FlowtrackError,
     InputError,
     Interrupted,
     ModelError,
-    SolverError,
-    UnsupportedModelError,
 )
 from flowtrack.executors import ExecutorLike
 from flowtrack.graph import Graph
 from flowtrack.io import Data, PathLike, Source, read
-from flowtrack.model.assembly import Assembly, widened
+from flowtrack.model.assembly import Assembly
 from flowtrack.model.builder import Builder
-from flowtrack.model.carrying import carried_over
+from flowtrack.model.carrying import solved_from
 from flowtrack.model.findings import Finding, common_findings
-from flowtrack.model.marks_alone import marks_alone
+from flowtrack.model.marks_alone import conflict_of_marks_first, contradiction
 from flowtrack.model.on_demand import LazyConstraint, broken_blocks
 from flowtrack.model.printing import Page, model_summary
+from flowtrack.model.proofreading import Proofreading
 from flowtrack.model.recordings import Recordings, solve_apart
 from flowtrack.model.repair import rounded
 from flowtrack.model.statement import Statement
 from flowtrack.model.task import Task
 from flowtrack.model.term import Term, checked_terms, with_distinct_names
 from flowtrack.model.terms import Forbid
-from flowtrack.model.values import Values
 from flowtrack.parameters import check_names
 from flowtrack.problem import (
     FlowNetwork,
-    Layer,
     Problem,
     Result,
     RowBlock,
@@ -60,16 +54,12 @@ from flowtrack.problem import (
     solve,
 )
 from flowtrack.problem.problem import OnDemand
-from flowtrack.problem.rounds import with_rows
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from flowtrack.report.footage import Footage
 
-_LP_SECONDS = 60.0
-_SHOWN_COLUMNS, _SHOWN_LINKS, _SHOWN_SECONDS = 3_000_000, 200, 5.0  # in a notebook
 _log = logging.getLogger("flowtrack")
 
 
@@ -315,20 +305,16 @@ class Model(Assembly):
         if prepared is not None:
             prepared = replace(prepared, formulation=prepared.formulation + added)
             every = prepared.formulation.all_terms()
-        graphs, new = self._builder.graphs, every[len(self.terms) :]
+        new = every[len(self.terms) :]
         earlier = [*prepared.stages.values()] if prepared else []
         asked = [*filter(None, (term._in_other_stages() for term in new))]
         restages = bool(earlier) and (
             len(new) != len(added) or (bool(asked) and not all(s._keeps(asked) for s in earlier))
         )
-        keeps_own = [t.name for t in every[: len(self.terms)]] == [t.name for t in self.terms]
-        if not restages and keeps_own and widened(graphs, new) == graphs:
-            model, builder = self._copied(), self._builder.branched()
-            for term in new:
-                builder.add(term)
-            model.terms, model.prepared = every, prepared
+        if not restages and self._leads_to(every):
+            model = self._extended(every)
+            model.prepared = prepared
             model.formulation = None if prepared is None else prepared.formulation
-            model._take(builder)
         elif self._has_given_costs:
             raise ModelError("these terms change the graph; add them before the costs are given")
         elif restages and prepared is not None:
@@ -352,19 +338,13 @@ class Model(Assembly):
         Ctrl-C raises `Interrupted`, with the best solution so far, if `auto` has found one.
         """
         model = self.for_solver(solver)
-        return model._solved(model.problem, solver, options)
+        return Solution(model, model._solved(model.problem, solver, options))
 
-    def _solved(self, problem: Problem, solver: str | Solver, options: SolveOptions) -> Solution:
-        # With side rows, the whole model could take very long to find this out.
-        marked = marks_alone(self) if problem.obstacle else None
-        check = marked and solve(
-            Model(*marked).problem, "highs", time_limit=options.get("time_limit")
-        )
-        if check and check.status is Status.INFEASIBLE:
-            note = "the edits contradict each other"
-            return Solution(self, Result(Status.INFEASIBLE, notes=(note,), solver="highs"))
+    def _solved(self, problem: Problem, solver: str | Solver, options: SolveOptions) -> Result:
+        if problem.obstacle and (refusal := contradiction(self, options.get("time_limit"))):
+            return refusal
         try:
-            return Solution(self, solve(problem, solver, **options))
+            return solve(problem, solver, **options)
         except Interrupted as stop:
             raise Interrupted(Solution(self, stop.best)) from None
 
@@ -391,31 +371,19 @@ class Model(Assembly):
         At the time limit, the smallest set so far is returned. SolverError is raised if by then it
         is not known whether there is a solution. `Edits` are first held against each other alone.
         """
-        deadline, marked = Deadline(time_limit), marks_alone(self)
-        with suppress(SolverError):
-            small = marked and Model(*marked).problem
-            if small and (found := find_conflict(small, solver, time_limit=deadline.limit(0.5))):
-                return found
-        return super().conflict(solver, time_limit=deadline.limit() if marked else time_limit)
+        return conflict_of_marks_first(self, solver, time_limit)
 
     def verify(self, x: SparseVector | ArrayLike) -> Solution:
         """A vector from elsewhere as a feasible Solution. Raises InputError if it is not one."""
-        vector, problem = SparseVector.of(x), self.problem
-        if fault := vector.fault(problem.n_columns) or problem.violation(vector):
-            raise InputError(f"the vector is no solution: {fault}")
-        vector = vector.rounded()
-        return Solution(
-            self,
-            Result(Status.FEASIBLE, vector, objective=problem.objective(vector), solver="given"),
-        )
+        return Solution(self, self._verified(x))
 
     def _page(self) -> Page:
         if (stated := self.formulation) is None:
-            return model_summary("Model", self.problem, self.terms, {})
+            return super()._page()
         return model_summary(f"Model of {stated!r}", self.problem, self.terms, stated.notation)
 
 
-class Solution(Values):
+class Solution(Proofreading):
     """What `Model.solve` returns.
 
     Attributes:
@@ -467,144 +435,20 @@ class Solution(Values):
         model = self.model if costs is None else self.model.with_costs(costs)
         if added := [term for given in terms for term in checked_terms(given)]:
             model += added
-        model, backend = model.for_solver(solver), get_solver(solver)
-        start, rows = carried_over(self.model.problem, self.result, model.problem)
-        if start is not None and "start" in backend.honours:
-            options.setdefault("start", start)
-        if (solver, self.solver, model.problem.obstacle) == ("auto", "ksp", None):
-            # `auto` would choose `ksp` again, and verify its answer a second time.
-            with suppress(UnsupportedModelError):
-                found = model._solved(model.problem, "ksp", options)
-                if found.status is not Status.FEASIBLE:
-                    return found
-        found = model._solved(with_rows(model.problem, rows), backend, options)
-        if rows:
-            progress = found.result.progress
-            progress = progress._replace(rows=(*rows, *progress.rows))
-            found = Solution(model, replace(found.result, progress=progress))
-        return found
+        model = model.for_solver(solver)
+        found = solved_from(self, model.problem, model._solved, solver, options)
+        return Solution(model, found)
 
-    def margins(
-        self, exact: ArrayLike | bool = False, *, time_limit: float | None = _LP_SECONDS
-    ) -> pd.DataFrame:
-        """A row for each used link, the least sure first, with what would take its place.
+    def _without(self, forbid: Term, time_limit: float | None) -> Result:
+        return self.resolve(forbid, time_limit=time_limit).result
 
-        `margin` is the rise of the optimum if the link is forbidden. It is exact for a network,
-        and otherwise a proved lower bound, as the column `exact` says. docs/proofreading.md lists
-        the columns.
+    def _all_margins(self, links: pd.DataFrame) -> pd.DataFrame:
+        stated = self.model.formulation
+        return links if stated is None else stated.margins(self, links)
 
-        Args:
-            exact: Edges whose margins are made exact, by a solve for each; or True for all.
-            time_limit: The seconds for each of those solves, and for the LP of the lower bounds.
-        """
-        from flowtrack.model.doubt.margins import completed, least_sure_first, margin_table
-
-        _ = self.paths  # raises unless the solution is whole
-        formulation, origin = self.model.formulation, self._open_to_change()
-
-        def without(layer: Layer, edge: int) -> Result:
-            forbid = Forbid(edges=[edge])
-            forbid = forbid.on(layer.name) if layer.name else forbid
-            return origin.resolve(forbid, time_limit=time_limit).result
-
-        result = replace(self.result, x=self.x)
-        table = margin_table(origin.model.problem, result, without, exact, time_limit)
-        if formulation is not None:
-            table = completed(table, exact, partial(formulation.margins, self))
-        return least_sure_first(table)
-
-    def tracks_with_margins(self, cut_below: float | None = None) -> Tracks:
-        """The `tracks` with a column `margin`: that of the link which leads to each row.
-
-        With `cut_below`, a track ends before each link whose margin is lower.
-        """
-        from flowtrack.model.doubt.cutting import with_margins
-
-        return with_margins(self.tracks, self.paths, self._own_margins(_LP_SECONDS), cut_below)
-
-    def alternatives(
-        self,
-        k: int,
-        *,
-        frames: range | None = None,
-        solver: str | Solver = "auto",
-        **options: Unpack[SolveOptions],
-    ) -> list[Solution]:
-        """The `k` best solutions with distinct flows, the best first; fewer, if no more exist.
-
-        Args:
-            k: How many.
-            frames: Only nodes in these frames, and links between them, may differ from this
-                solution.
-            solver: With the `options`, it serves for each of about `k` solves.
-        """
-        from flowtrack.model.doubt.alternatives import best_solutions
-
-        _ = self.paths  # raises unless the solution is whole
-        model, result = self._open_to_change().model, replace(self.result, x=self.x)
-        found = best_solutions(model.problem, result, k, frames, get_solver(solver), options)
-        return [Solution(model, each, _rejoin=False) for each in found]
-
-    def report(
-        self,
-        path: PathLike,
-        *,
-        footage: Footage | None = None,
-        links: int = 1000,
-        title: str | None = None,
-    ) -> None:
-        """Write the review page: one HTML file that plays the tracks, and takes marks for `Edits`.
-
-        Args:
-            path: Its name ends in .html.
-            footage: What is shown behind the tracks: a video, a folder of pictures, or an array
-                with a picture for each frame.
-            links: How many of the least sure links are listed.
-            title: By default, the name of the formulation.
-        """
-        from flowtrack.report.page import check_name, save
-
-        check_name(path)
-        save(self._review(footage, links, title, _LP_SECONDS), path)
-
-    def _repr_html_(self) -> str | None:
-        """A notebook shows the review page, unless there is none or it would take long to make."""
-        from flowtrack.report.page import framed
-
-        if self.model.problem.n_columns <= _SHOWN_COLUMNS:
-            with suppress(FlowtrackError):
-                return framed(self._review(None, _SHOWN_LINKS, None, _SHOWN_SECONDS))
-        return None
-
-    def _review(
-        self, footage: Footage | None, links: int, title: str | None, seconds: float
-    ) -> str:
-        from flowtrack.model.reviewing import review_page
-
-        table, stated = self._own_margins(seconds), self.model.formulation
-        title = title or ("Model" if stated is None else type(stated).__name__)
-        rate = getattr(self.model._data, "frame_rate", None)
-        return review_page(
-            self,
-            self.tracks,
-            table,
-            self.findings,
-            title=title,
-            footage=footage,
-            n_links=links,
-            rate=rate,
-        )
-
-    def _own_margins(self, time_limit: float) -> pd.DataFrame:
-        """The `margins`, without those of stages that have other nodes."""
-        from flowtrack.model.doubt.margins import same_nodes
-
-        table = self.margins(time_limit=time_limit)
-        if "stage" not in table:
-            return table
-        own, *graphs = (s.model.problem.layers[0].graph for s in (self, *self.stages.values()))
-        alike = [n for n, graph in zip(self.stages, graphs, strict=True) if same_nodes(graph, own)]
-        return table[table["stage"].isin(alike)]
+    def _title_and_rate(self) -> tuple[str, float | None]:
+        stated, rate = self.model.formulation, getattr(self.model._data, "frame_rate", None)
+        return "Model" if stated is None else type(stated).__name__, rate
 
     def _keeps(self, constraints: Iterable[Term]) -> bool:
         """Whether this is a solution with these too, and so as good a one as before."""
@@ -612,7 +456,6 @@ class Solution(Values):
         return problem.n_columns == self.x.size and not problem.violation(self.x)
 
     def _open_to_change(self) -> Solution:
-        """In a model without the shortcuts that a formulation takes while no term is added."""
         stated = self.model.formulation
         if stated is None or len((stated + Forbid()).all_terms()) > len(self.model.terms):
             return self

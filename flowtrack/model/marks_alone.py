@@ -1,16 +1,47 @@
 """A small model that has a solution unless the edits of a large one contradict each other."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from flowtrack.analysis.conflict import Conflict, find_conflict
 from flowtrack.arrays import compact, concatenated_ranges
+from flowtrack.clock import Deadline
+from flowtrack.errors import SolverError
 from flowtrack.graph import Graph
 from flowtrack.model.assembly import Assembly
 from flowtrack.model.bridges import row_name
 from flowtrack.model.term import Term
 from flowtrack.model.terms import Capacity, Conservation, Edits
 from flowtrack.model.terms.edits import MARKS
+from flowtrack.problem import Result, Solver, Status, solve
+
+
+def contradiction(model: Assembly, time_limit: float | None) -> Result | None:
+    """The result, if the edits alone rule out every solution.
+
+    With side rows, the whole model could take very long to find this out.
+    """
+    marked = marks_alone(model)
+    check = marked and solve(Assembly(*marked).problem, "highs", time_limit=time_limit)
+    if check and check.status is Status.INFEASIBLE:
+        return Result(Status.INFEASIBLE, notes=("the edits contradict each other",), solver="highs")
+    return None
+
+
+def conflict_of_marks_first(
+    model: Assembly, solver: str | Solver, time_limit: float | None
+) -> Conflict | None:
+    """A conflict among the edits alone, for which half of the time is allowed; or else any."""
+    deadline, marked = Deadline(time_limit), marks_alone(model)
+    with suppress(SolverError):
+        small = marked and Assembly(*marked).problem
+        if small and (found := find_conflict(small, solver, time_limit=deadline.limit(0.5))):
+            return found
+    left = deadline.limit() if marked else time_limit
+    return find_conflict(model.problem, solver, time_limit=left)
 
 
 def marks_alone(model: Assembly) -> tuple[Graph, list[Term]] | None:

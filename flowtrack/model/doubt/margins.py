@@ -155,13 +155,12 @@ def least_sure_first(table: pd.DataFrame) -> pd.DataFrame:
 
 def same_nodes(one: Graph, other: Graph) -> bool:
     """Whether they are the same single detections. Stages of tracklets may link them otherwise."""
-    return (
-        one is other
-        or ("last_frame" not in one.nodes
+    return one is other or (
+        "last_frame" not in one.nodes
         and all(
             name in one.nodes
             and name in other.nodes
             and np.array_equal(one.nodes[name], other.nodes[name])
             for name in ("frame", "row")
-        ))
+        )
     )
