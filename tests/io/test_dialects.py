@@ -1,6 +1,7 @@
 """The tables of particular tools, and tables without a header."""
 
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -253,3 +254,37 @@ def test_deeplabcut_keeps_the_videos_of_labelled_pictures_apart(read_saved, capl
     found = read_saved("scorer,me,me\nbodyparts,nose,nose\ncoords,x,y\n" + "".join(lines))
     assert len(set(found.attributes["video"])) == 2
     assert "--by video" in caplog.text
+
+
+def test_imagej_tells_stacks_apart_by_their_labels(read_saved, caplog):
+    head, form = " ,Label,X,Y,Slice", "{k},a.tif:{f},{x},{y},{f}"
+    assert "video" not in read_saved(rows(form, head)).attributes
+    found = read_saved(rows(form, head) + rows(form.replace("a.tif", "b.tif")))
+    assert found.attributes["video"].tolist() == ["a.tif"] * 8 + ["b.tif"] * 8
+    assert "--by video" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("names", "rate"),
+    [
+        ([f"{1_700_000_000.5 + i / 4}" for i in range(6)], 4),
+        ([f"cam2_20240517_12{t:04d}" for t in (57, 58, 59, 100, 101, 102)], 1),
+        (
+            [f"2024-05-17T12-{t}" for t in ("00-56", "00-58", "01-00", "01-02", "01-04", "01-06")],
+            0.5,
+        ),
+        ([f"VID_20240517_120000_{i}" for i in range(6)], None),
+    ],
+)
+def test_pictures_may_be_named_by_a_clock(read_saved, tmp_path, names, rate):
+    images = [{"id": i, "file_name": f"{name}.png"} for i, name in enumerate(names)]
+    boxes = [{"image_id": i, "bbox": [i, 2, 30, 40]} for i in range(6)]
+    (folder := tmp_path / "labels").mkdir()
+    for name in names:
+        (folder / f"{name}.txt").write_text("0 0.5 0.5 0.1 0.1\n")
+    for found in (
+        read_saved(json.dumps({"images": images, "annotations": boxes})),
+        ft.read(folder),
+    ):
+        assert (found.frame - found.frame[0]).tolist() == list(range(6))
+        assert found.frame_rate == rate

@@ -14,7 +14,7 @@ from flowtrack.data.columns import Roles
 from flowtrack.data.table import Table
 from flowtrack.errors import InputError
 from flowtrack.io.files.file import File
-from flowtrack.io.files.numbering import frames_by_name, role_of
+from flowtrack.io.files.numbering import frames_by_name, role_of, with_clock_as_number
 from flowtrack.io.meaning.poses import centres
 from flowtrack.limits import require_memory
 
@@ -159,7 +159,8 @@ def _frames(table: Table, images: tuple[Table, Array] | None) -> dict[str, Array
         found["frame"] = listed.integers(roles.take("frame"))
     elif "file_name" in listed.columns:
         with suppress(InputError):
-            frame, video = frames_by_name(listed.columns["file_name"], table.source)
+            files = map(with_clock_as_number, listed.columns["file_name"])
+            frame, video = frames_by_name(files, table.source)
             if len(set(video)) <= max(len(video) / 2, 1):
                 found = {role_of(frame): frame} | ({"video": video} if len(set(video)) > 1 else {})
     if "video_id" in listed.columns:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable
+from datetime import UTC, datetime
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -13,6 +14,28 @@ from flowtrack.errors import InputError
 
 _DIGITS = re.compile(r"(\d+)")
 _ENDING = re.compile(r"(_(jpe?g|png)\.rf\.\w+)?(\.[a-zA-Z]\w{1,3})*$")  # Roboflow adds a hash
+_SECONDS = re.compile(r"(?<!\d)([1-3]\d{9})\.(\d{1,9})(?=\D*$)")
+_DATE = re.compile(
+    r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T ]?(\d\d)[-_:.]?(\d\d)[-_:.]?(\d\d)"
+    r"(?:\.(\d{1,9}))?(?=\D*$)"
+)
+
+
+def with_clock_as_number(name: object) -> str:
+    """A name that ends in a date and time, or in seconds with a fraction, has several numbers
+    that are one. They become the nanoseconds since 1970."""
+    stem = _ENDING.sub("", str(name))
+    if found := _SECONDS.search(stem):
+        seconds = int(found[1])
+    elif found := _DATE.search(stem):
+        try:
+            date = datetime.strptime(" ".join(found.groups()[:6]), "%Y %m %d %H %M %S")
+        except ValueError:
+            return str(name)
+        seconds = int(date.replace(tzinfo=UTC).timestamp())
+    else:
+        return str(name)
+    return f"{stem[: found.start()]}{seconds}{found.groups('')[-1]:0<9}{stem[found.end() :]}"
 
 
 def frames_by_name(names: Iterable[object], source: str) -> tuple[Ints, Array]:

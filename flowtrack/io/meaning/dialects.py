@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -159,6 +159,18 @@ def _counts(table: Table, name: str) -> bool:
     numbers = table.parsed(table.columns[name])
     numbers = numbers[~np.isnan(numbers)]
     return bool(len(numbers) and np.isfinite(numbers).all() and np.ptp(numbers) > 0)
+
+
+def with_stacks(table: Table) -> Table:
+    """ImageJ's `Label` begins with the title of the stack, as in `a.tif:12`."""
+    label = table.columns.get("Label")
+    if label is None or label.dtype.kind not in "OU" or "video" in table.columns:
+        return table
+    if not table.columns.keys() & {"Slice", "Frame"} or not all(":" in str(v) for v in label):
+        return table
+    titles = np.array([str(value).partition(":")[0] for value in label], object)
+    several = len(set(titles)) > 1
+    return replace(table, columns=table.columns | {"video": titles}) if several else table
 
 
 def with_class(table: Table) -> Table:

@@ -16,7 +16,7 @@ from flowtrack.data.tracks import NO_ROW
 from flowtrack.errors import InputError
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.meaning.boxes import with_boxes_unpacked
-from flowtrack.io.meaning.dialects import with_class, with_dialect
+from flowtrack.io.meaning.dialects import with_class, with_dialect, with_stacks
 from flowtrack.io.meaning.headerless import choose_layout, with_layout
 from flowtrack.io.meaning.poses import is_sleap, with_poses
 from flowtrack.io.meaning.timing import with_frames
@@ -47,7 +47,7 @@ def understood(table: Table, options: ReadOptions, needed: tuple[str, ...] = ("s
         used = [role for role in used if role not in POINT_COLUMNS]
     used += [] if roles.has_place() else ["box"]
     table = _without_empty(table, [n for role in used for n in roles.candidates(role)[:1]], options)
-    table = with_boxes_unpacked(table, options.box or table.box_form)
+    table = with_boxes_unpacked(with_stacks(table), options.box or table.box_form)
     return with_class(with_frames(table, options))
 
 

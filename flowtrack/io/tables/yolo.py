@@ -13,7 +13,7 @@ import numpy as np
 
 from flowtrack.arrays import Array, Floats, Ints, concatenated_ranges
 from flowtrack.data.table import Table
-from flowtrack.io.files.numbering import frames_by_name, role_of
+from flowtrack.io.files.numbering import frames_by_name, role_of, with_clock_as_number
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.text import as_utf8, content_lines, read_bytes, require_size
 from flowtrack.io.tables import kitti
@@ -24,7 +24,7 @@ _NAME_THEM = "name the fields with --read header=class,score,x1,y1,x2,y2 or the 
 
 def read_yolo(folder: Path, paths: Sequence[Path], options: ReadOptions) -> Table:
     source = str(folder)
-    frames, videos = frames_by_name((path.name for path in paths), source)
+    frames, videos = frames_by_name((with_clock_as_number(path.name) for path in paths), source)
     order = np.lexsort((frames, videos.astype(str)))
     fields: list[str] = []
     lines: list[tuple[int, int, int]] = []  # the file, the line in it, and its number of fields
