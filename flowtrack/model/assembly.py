@@ -74,6 +74,8 @@ class Assembly(Printed):
         model, builder = self._copied(), self._builder.branched()
         for term in terms[len(self.terms) :]:
             builder.add(term)
+        if not self._has_given_costs:
+            builder.price_added_edges()
         model.terms = terms
         model._take(builder)
         return model

@@ -326,6 +326,17 @@ class Model(Assembly):
         model._data, model.build_seconds = self._data, perf_counter() - started
         return model
 
+    def with_costs(self, costs: Mapping[str, ArrayLike]) -> Model:
+        """This model with other `costs` for some families, and no shortcut that the old allowed."""
+        return Assembly.with_costs(self._open_to_change(), costs)
+
+    def _open_to_change(self) -> Model:
+        """Without the shortcuts that a formulation takes while no term is added."""
+        stated = self.formulation
+        if stated is None or len((stated + Forbid()).all_terms()) > len(self.terms):
+            return self
+        return self + Forbid()
+
     def _broken_rows(self, term: LazyConstraint, x: SparseVector) -> list[RowBlock]:
         result = Result(Status.FEASIBLE, x, objective=self.problem.objective(x))
         return broken_blocks(term, Solution(self, result, _rejoin=False))
@@ -353,7 +364,8 @@ class Model(Assembly):
         backend = get_solver(solver)
         if tuple(backend.takes) != (FlowNetwork,) or not self.problem.obstacle:
             return self
-        if (network := self._network_form) is None:
+        # The network form is built anew, with the formulation's own costs.
+        if self._has_given_costs or (network := self._network_form) is None:
             return self
         _log.info("%s takes only networks, so it gets %r", backend.name, network.formulation)
         return network
@@ -456,10 +468,8 @@ class Solution(Proofreading):
         return problem.n_columns == self.x.size and not problem.violation(self.x)
 
     def _open_to_change(self) -> Solution:
-        stated = self.model.formulation
-        if stated is None or len((stated + Forbid()).all_terms()) > len(self.model.terms):
-            return self
-        return Solution(self.model + Forbid(), self.result)
+        model = self.model._open_to_change()
+        return self if model is self.model else Solution(model, self.result)
 
     def rounded_tracks(self) -> Tracks:
         """The tracks of the nearest whole-numbered flow. A row that they break is logged."""

@@ -205,3 +205,17 @@ def test_the_command_says_what_is_wrong(tmp_path, monkeypatch, capsys, options, 
     assert ended.value.code
     assert message in capsys.readouterr().err
     assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "contrary.json"}
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: type(kind).__name__)
+@pytest.mark.parametrize("cost", [ft.EntryCost(3), ft.ExitCost(3), ft.EdgeCost(1, "gap")])
+def test_a_cost_added_after_an_edit_prices_the_added_link_as_a_new_model_does(kind, cost):
+    edits = ft.Edits(right=[(row(0, 2), row(2, 17))])
+    later, anew = (kind + edits).solve(lanes()).resolve(cost), (kind + edits + cost).solve(lanes())
+    assert later.model.costs["edge"] == pytest.approx(anew.model.costs["edge"])
+    assert later.objective == pytest.approx(anew.objective)
+
+
+def test_given_costs_of_an_added_link_outlast_a_further_term():
+    model = (KINDS[0] + ft.Edits(right=[(row(0, 2), row(2, 17))])).build(lanes())
+    assert (model.with_costs({"edge": 1.0}) + ft.ExitCost(3)).costs["edge"] == pytest.approx(1)
