@@ -21,7 +21,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import flowtrack as ft
+from flowtrack.evaluation.matching import scored_rows
 from flowtrack.fitting.labels import label
+from flowtrack.geometry import box_iou
 from flowtrack_formulations import MinCostFlow, Tracklets
 
 DATA = Path(os.environ.get("FLOWTRACK_DATA", "."))
@@ -74,6 +76,23 @@ def mot15() -> Iterator[tuple[str, ft.Solution, np.ndarray]]:
         yield path.parents[1].name, solution, np.where(labels.matched, labels.track, -1)
 
 
+def fits_one_person(name: str, graph: ft.Graph, links: pd.DataFrame) -> np.ndarray:
+    """Whether somebody overlaps both boxes of each link by 0.5, whoever else is matched to them."""
+    truth, sides = (
+        ft.read_tracks(DATA / f"mot15/{name}/gt/gt.txt"),
+        ("left", "top", "width", "height"),
+    )
+    boxes, true = (np.column_stack([of[side] for side in sides]) for of in (graph.nodes, truth))
+    counted = scored_rows(truth.columns)
+
+    def people(node: int) -> set[int]:
+        here = counted & (truth["frame"] == graph.nodes["frame"][node])
+        return set(truth["track_id"][here][box_iou(true[here], boxes[node]) >= 0.5])
+
+    pairs = zip(links["tail"], links["head"], strict=True)
+    return np.array([bool(people(tail) & people(head)) for tail, head in pairs])
+
+
 def seconds(work: Callable[..., Any], *arguments: Any) -> float:
     started = time.process_time()
     work(*arguments)
@@ -116,13 +135,14 @@ def ranking() -> None:
     header("`Tracklets` on", "Links", "Wrong", "Of those in the least sure tenth")
     totals: dict[str, np.ndarray] = {}
 
-    def count(solution: ft.Solution, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For links between two objects, and for those that also join anything false."""
-        table = solution.margins()
+    def tally(wrong: np.ndarray) -> np.ndarray:
+        return np.array([len(wrong), wrong.sum(), wrong[: len(wrong) // 10].sum()])
+
+    def judged(table: pd.DataFrame, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The links between two objects, and those with the links of anything false."""
         one, other = who[table["tail"]], who[table["head"]]
         false = np.minimum(one, other) < 0
-        kinds = (one != other) & ~false, (one != other) | false
-        return tuple(np.array([len(w), w.sum(), w[: len(w) // 10].sum()]) for w in kinds)
+        return (one != other) & ~false, (one != other) | false
 
     def show(name: str, found: np.ndarray, total: str | None = None) -> None:
         row(
@@ -134,12 +154,15 @@ def ranking() -> None:
     for name, stride in POINT_CASES:
         data, who = noisy(name, stride)
         solution = Tracklets().solve(data)
-        found = count(solution, who[solution.model.graph.nodes["row"]])[1]
+        found = tally(judged(solution.margins(), who[solution.model.graph.nodes["row"]])[1])
         show(f"`{name}`, step {stride}", found, "all points")
     for name, solution, who in mot15():
-        switches, every = count(solution, who)
-        show(name, switches, "all of `mot15`")
-        totals["the same, with false boxes"] = totals.get("the same, with false boxes", 0) + every
+        table = solution.margins()
+        switches, every = judged(table, who)
+        show(name, tally(switches), "all of `mot15`")
+        jumps = switches & ~fits_one_person(name, solution.model.graph, table)
+        for kind, wrong in (("with false boxes", every), ("where nobody fits both boxes", jumps)):
+            totals[f"the same, {kind}"] = totals.get(f"the same, {kind}", 0) + tally(wrong)
     for name, found in totals.items():
         show(name, found)
 
