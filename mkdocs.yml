@@ -18,6 +18,7 @@ nav:
       - unimodularity.md
       - windows.md
       - findings.md
+      - proofreading.md
       - fitting.md
       - teaching.md
   - Solving:
