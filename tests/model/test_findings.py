@@ -19,7 +19,7 @@ def twice(**options):
 
 
 def blinking(shown, hidden, **options):
-    paths = wandering(scattered(4, spacing=200), 8 * (shown + hidden), 0.3)
+    paths = wandering(scattered(4, spacing=200), 8 * (shown + hidden) - 1, 0.3)
     seen = (np.arange(len(paths))[:, None] + np.arange(4) // 3) % (shown + hidden) < shown
     return detected(paths, seen=seen, **options)
 

@@ -9,7 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowtrack as ft
-from flowtrack_formulations import Berclaz, GridAffinity, Interacting, MinCostFlow, Tracklets
+from flowtrack_formulations import (
+    Berclaz,
+    GridAffinity,
+    Interacting,
+    MergeSplit,
+    MinCostFlow,
+    Tracklets,
+)
 from flowtrack_formulations.grid_affinity import Crossings
 from left_half import LeftHalfCapacity
 
@@ -251,11 +258,13 @@ def test_interacting_keeps_a_ride_across_seams(windowed):
     assert found.objective == pytest.approx(whole.objective)
 
 
-def test_a_pipeline_solves_its_main_stage_in_windows_and_cannot_stream(windowed, routes):
+def test_a_pipeline_solves_its_main_stage_in_windows_and_streams_if_it_can(windowed, routes):
     data = ft.Scene(frames=150, box=3, stay=60).detections()
     if windowed.way == "stream":
-        with pytest.raises(ft.UnsupportedModelError, match="Tracklets"):
-            windowed(Tracklets(), data, ft.Windows(50))
+        with pytest.raises(ft.UnsupportedModelError, match="MergeSplit"):
+            windowed(MergeSplit(), data, ft.Windows(50))
+        stream = ft.Windows(50).stream(Tracklets(), [data])
+        assert len(list(stream.finished())) == len(Tracklets().solve(data).tracks)
     else:
         found = windowed(Tracklets(), data, ft.Windows(50))
         assert routes(found.tracks) == routes(Tracklets().solve(data).tracks) != set()

@@ -111,7 +111,8 @@ def _tracking_graph(network: _Network) -> Graph:
     edges |= {} if plain.all() else {"least_flow": low[edge], "most_flow": capacity[edge]}
     graph = Graph(nodes, edges, entries=after[entry], exits=before[exit_])
     # Tracking graphs mark their source and sink by supplies of 0, and leave the count open.
-    if any(network.supplies.values()) or back.any():
+    is_marked = not any(network.supplies.values()) and plain.all() and not bypass.any()
+    if (network.supplies and not is_marked) or back.any():
         supply, room = network.supplies.get(1, 0), min(capacity[entry].sum(), capacity[node].sum())
         least = supply + low[back].sum() - capacity[bypass].sum()
         most = min(supply + capacity[back].sum() - low[bypass].sum(), max(room, least))

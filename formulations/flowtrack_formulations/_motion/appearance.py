@@ -23,7 +23,7 @@ class Appearance:
     vectors: Floats
     middle: float
     slope: float
-    most: ClassVar[float] = 3.0
+    most: ClassVar[float] = 5.0
 
     @classmethod
     def learnt(cls, vectors: Floats, seen: Sightings, sure: Chains) -> Appearance | None:

@@ -29,7 +29,7 @@ def votes(place: Floats, first: Ints, n_dimensions: int, density: float) -> Floa
             continue
         for k in range(count):
             probes[k] = before + (2 * k + 1) * (low - before) // (2 * count)
-        ball, power, best = density * size, n_dimensions / 2, _NEEDED
+        ball, power, best = density * size, n_dimensions / 2, np.inf
         for trial in range(-1, _ANCHORS * size):
             anchor, length = (2 * (max(trial, 0) // size) + 1) * count // (2 * _ANCHORS), 0.0
             for a in range(n_dimensions):
@@ -42,11 +42,14 @@ def votes(place: Floats, first: Ints, n_dimensions: int, density: float) -> Floa
             )
             fit += math.log1p(_ANCHORS * ball * length**power)  # so many trials are as short
             if trial < 0:
-                best = min(best, fit + _LEAD)
+                best = fit + _LEAD
                 if is_snug:
                     break
-            elif fit < best:
-                best = fit
+                continue
+            # On a lattice, a shift by one more spacing fits about as well as the true one.
+            ranked = fit - 2 * _LEAD * (ball * length**power > 1)
+            if fit < _NEEDED and ranked < best:
+                best = ranked
                 for a in range(n_dimensions):
                     shifts[frame, a] = shift[a]
     return shifts
