@@ -8,6 +8,7 @@ import os
 import resource
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -72,6 +73,7 @@ def best_of_trackpy(table: pd.DataFrame) -> np.ndarray:
     import trackpy
 
     trackpy.quiet()
+    warnings.filterwarnings("ignore", module="trackpy")
     steps = table[table["id"] >= 0].groupby("id")[["x", "y"]].diff()
     step, runs = np.nanquantile(np.hypot(steps["x"], steps["y"]), 0.8), []
     for factor, memory, predicts in itertools.product((1, 1.5, 2.5), (0, 2), (False, True)):

@@ -204,6 +204,8 @@ class Table:
 
     def parsed(self, values: Array) -> Floats:
         """Cells as numbers: NaN for a missing value, and infinity for any other that is none."""
+        if values.dtype.kind in "iuf":
+            return values.astype(np.float64)
         if self.decimal == "." and values.dtype.kind == "O":
             with suppress(TypeError, ValueError):  # then a second look finds the value at fault
                 if "_" not in "".join(values.tolist()):

@@ -8,6 +8,7 @@ import numpy as np
 from flowtrack.arrays import Array, Floats, Ints
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS, Detections
 
+_MANY = 100_000  # queries that are worth a second thread
 _log = logging.getLogger("flowtrack")
 
 
@@ -54,7 +55,10 @@ def nearest(
     apart = 2 * float(np.linalg.norm(np.ptp(np.vstack([points, at_points]), axis=0))) or 1.0
     tree = KDTree(np.column_stack([(frame - frame[0]) * apart, points]), balanced_tree=False)
     query = np.column_stack([(at_frame - frame[0]) * apart, at_points])
-    distance, found = tree.query(query, range(1, count + 1), distance_upper_bound=0.75 * apart)
+    workers = 2 if len(query) > _MANY else 1
+    distance, found = tree.query(
+        query, range(1, count + 1), distance_upper_bound=0.75 * apart, workers=workers
+    )
     return distance, np.where(np.isfinite(distance), found, -1)
 
 

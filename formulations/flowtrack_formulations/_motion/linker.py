@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,9 +26,12 @@ GATE = 3.5
 
 _COUNT, _LEAST_ODDS, _BEHIND = 10, -4.0, 9.0
 _LONGEST_TABLE = 1000
-_BLOCK, _CONTEXT, _HOPELESS = 100_000, 6, 1e-4  # sightings, frames, and a belief
+_BLOCK, _CONTEXT, _HOPELESS = 60_000, 5, 1e-4  # sightings, frames, and a belief
 # Per object that ends for good, those that come back: among points, boxes, and if the user says so.
 _HIDING, _BOX_HIDING, _KNOWN_HIDING = 1.0, 2.7, 20.0
+_THREADS = 2
+# Among so many, a first link is dropped if it costs this much more than the best at both its ends.
+_MANY, _REGRET = 200_000, 10.0
 _RARE = 0.01  # where starts or ends are commoner than this, none pays the whole gate
 _MOST_FALSE = 8.0
 
@@ -111,6 +115,9 @@ class Linker:
         swing = sum(cue.most for cue in self.cues)
         search = Search(reach + 1e-9, _COUNT, dearest + swing, _BEHIND + swing, len(death))
         before, after, cost = self._candidates(law, ends, search)
+        if len(self.seen) > _MANY and ends.single.all():
+            kept = _regret(before, cost) + _regret(after, cost) < _REGRET + 2 * swing
+            before, after, cost = before[kept], after[kept], cost[kept]
         unlike = self._unlike(chains, before, after)
         web = _web(ends, before, after, cost, unlike, death, clutter, trust)
         n_states = int((web.leaving[after + 1] - np.arange(len(after))).max(initial=0)) + 1
@@ -120,14 +127,20 @@ class Linker:
 
     def first_links(self, reach: float) -> Links:
         """Between single sightings, unless hopeless. Blocks of frames bound the memory."""
-        rank, found = self.seen.rank, [Links.none()]
+        rank = self.seen.rank
         n_frames = int(rank.max(initial=-1)) + 1
         size = max(_BLOCK * n_frames // max(len(rank), 1), 8 * _CONTEXT)
-        for start in range(0, n_frames, size):
+
+        def block(start: int) -> Links:
             nodes = np.arange(*rank.searchsorted([start - _CONTEXT, start + size + _CONTEXT]))
             links = self.links(Chains(nodes, np.ones(len(nodes), dtype=bool)), reach)
             own = (rank[links.tail] // size == start // size) & (links.belief > _HOPELESS)
-            found.append(replace(links.chosen(own), _ends=None))
+            return replace(links.chosen(own), _ends=None)
+
+        starts = range(0, n_frames, size)
+        found = [Links.none(), *map(block, starts[:1])]  # it fills the caches that all share
+        with ThreadPoolExecutor(_THREADS) as pool:
+            found += pool.map(block, starts[1:])
         names = vars(found[0]).keys() - {"_ends"}
         return Links(_ends=None, **{n: np.concatenate([vars(f)[n] for f in found]) for n in names})
 
@@ -207,6 +220,12 @@ class Linker:
         for cue in self.cues:
             unlike += cue.between(self.seen, chains, before, after)
         return unlike
+
+
+def _regret(chain: Ints, cost: Floats) -> Floats:
+    best = np.full(chain.max(initial=-1) + 1, np.inf)
+    np.minimum.at(best, chain, cost)
+    return np.asarray(cost - best[chain])
 
 
 def _web(

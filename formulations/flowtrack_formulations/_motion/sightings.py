@@ -151,7 +151,7 @@ class Sightings:
         """The time for which a detection is fresh evidence of an object."""
         return min(self.step / self.frame_rate if self.are_boxes else np.inf, MEMORY_SECONDS)
 
-    @property
+    @cached_property
     def worth(self) -> Floats:
         """What each one's score adds to the log-odds that its track is an object."""
         return np.asarray(_WORTH * (self.probability - BREAK_EVEN) * self.seconds)

@@ -135,7 +135,7 @@ class Stages:
     def _graph(self, chains: Chains, found: list[dict[str, Array]]) -> ft.Graph:
         node, frame = self.linker.seen.node, self._nodes["frame"]
         found = [_free(*(node[end] for end in chains.links)), *found]
-        edges = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+        edges = {name: frozen(np.concatenate([part[name] for part in found])) for name in found[0]}
         edges["gap"] = frame[edges["head"]] - frame[edges["tail"]]
         kept = np.zeros(len(frame), dtype=bool)
         kept[node[chains.node]] = True
