@@ -46,7 +46,7 @@ class Stages:
         shares = {"entry_share": at_nodes(entry, 1), "exit_share": at_nodes(exit, 1)}
         return self.observed.nodes | {name: frozen(values) for name, values in shares.items()}
 
-    @cached_property
+    @property
     def _first_links(self) -> Links:
         return self.linker.first_links(min(FIRST_REACH, self.linker.reach))
 
@@ -118,10 +118,13 @@ class Stages:
 
     def _chains(self, solved: ft.Solution) -> Chains:
         """Its paths, among the likely detections."""
-        seen, paths = self.linker.seen, Chains.of(solved)
-        number = self.observed.at_nodes(np.arange(len(seen)), -1)
-        used = number[paths.node]
-        return Chains.along(np.sort(used[used >= 0]), *(number[end] for end in paths.links))
+        flow, number = (
+            solved.model.flow,
+            self.observed.at_nodes(np.arange(len(self.linker.seen)), -1),
+        )
+        used, taken = number[solved.value(flow.node) > 0.5], solved.value(flow.edge) > 0.5
+        tail, head = (number[flow.graph.edges[end][taken]] for end in ("tail", "head"))
+        return Chains.along(np.sort(used[used >= 0]), tail, head)
 
     def _edges(self, links: Links, price: Floats, kept: Bools) -> dict[str, Array]:
         seen, links, price = self.linker.seen, links.chosen(kept), price[kept]
