@@ -150,9 +150,11 @@ class TsaiCamera(Camera):
     Args:
         focal: The focal length, in the unit of `dpx` and `dpy`.
         kappa1: The radial distortion, per square of that unit.
-        cx, cy: The principal point, in pixels.
+        cx: The principal point, in pixels, along x.
+        cy: The same along y.
         sx: The horizontal scale factor.
-        dpx, dpy: The sides of a pixel on the sensor.
+        dpx: The sides of a pixel on the sensor, along x.
+        dpy: The same along y.
         angles: rx, ry and rz in radians: the rotation is Rz Ry Rx.
         t: tx, ty and tz, in the world's unit.
         size: The image's width and height.
