@@ -27,11 +27,10 @@ def timed(path: Path, cache: str) -> str:
 def main() -> None:
     print("| Notebook | First run (CPU) | Later runs (CPU) |\n|---|--:|--:|")
     for path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        if path.name[0] in (sys.argv[1:] or path.name[0]):
+        number = path.name.partition("-")[0]
+        if number in (sys.argv[1:] or [number]):
             with TemporaryDirectory() as cache:
-                print(
-                    f"| {path.name[0]} | {timed(path, cache)} | {timed(path, cache)} |", flush=True
-                )
+                print(f"| {number} | {timed(path, cache)} | {timed(path, cache)} |", flush=True)
 
 
 if __name__ == "__main__":
