@@ -87,6 +87,15 @@ def _insert(keys: Floats, items: Ints, count: int, key: float, item: int) -> int
 
 
 @in_place_kernel
+def first_from(values: Floats, low: int, high: int, least: float) -> int:
+    """The first position in that range of ascending values whose value is not below `least`."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < least else (low, middle)
+    return low
+
+
+@in_place_kernel
 def _nearest(
     marks: Marks, head: Ints, x: Floats, low: int, high: int, kind: int, target: Floats,
     most: float, keys: Floats, items: Ints,
@@ -94,10 +103,7 @@ def _nearest(
     """The starts in that range nearest to the `target`: a mean and a variance per axis."""
     period, size, count = marks.period[0], high - low, 0
     centre = target[0, 0] % period if period > 0 else target[0, 0]
-    up, stop = low, high
-    while up < stop:
-        middle = (up + stop) // 2
-        up, stop = (middle + 1, stop) if x[middle] < centre else (up, middle)
+    up = first_from(x, low, high, centre)
     down, around = up - 1, period if period > 0 else np.inf
     for _ in range(size):
         above = x[up] - centre if up < high else x[up - size] + around - centre

@@ -112,7 +112,7 @@ class Sightings:
     @cached_property
     def rank(self) -> Ints:
         """The number of each one's frame among those that have any."""
-        return (np.diff(self.frame, prepend=self.frame[:1]) > 0).cumsum()
+        return _frame_ranks(self.frame)
 
     @cached_property
     def place(self) -> Floats:
@@ -200,7 +200,11 @@ def middle(frame: Ints, count: int) -> slice:
     """Whole frames from the middle of these ascending ones: about `count` rows, but ten frames."""
     if len(frame) <= count:
         return slice(0, len(frame))
-    rank = (np.diff(frame, prepend=frame[:1]) > 0).cumsum()
+    rank = _frame_ranks(frame)
     low, high = rank[[(len(rank) - count) // 2, (len(rank) + count) // 2]]
     more = max(_FEWEST_FRAMES - (high - low), 0) // 2
     return slice(*rank.searchsorted([low - more, high + more + 1]))
+
+
+def _frame_ranks(frame: Ints) -> Ints:
+    return (np.diff(frame, prepend=frame[:1]) > 0).cumsum()

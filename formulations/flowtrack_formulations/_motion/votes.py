@@ -6,6 +6,7 @@ import numpy as np
 
 from flowtrack.arrays import Floats, Ints
 from flowtrack.jit import in_place_kernel, kernel
+from flowtrack_formulations._motion.candidates import first_from
 
 _PROBES, _ANCHORS = 16, 3
 _MAJORITY = 0.7
@@ -86,10 +87,8 @@ def _fit(
 
 @in_place_kernel
 def _closest(place: Floats, low: int, high: int, i: int, shift: Floats, best: float) -> float:
-    x, above, stop = place[i, 0] + shift[0], low, high
-    while above < stop:
-        middle = (above + stop) // 2
-        above, stop = (middle + 1, stop) if place[middle, 0] < x else (above, middle)
+    x = place[i, 0] + shift[0]
+    above = first_from(place[:, 0], low, high, x)
     for j, way in ((above, 1), (above - 1, -1)):
         while low <= j < high and (place[j, 0] - x) ** 2 < best:
             squared = 0.0
