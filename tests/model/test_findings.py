@@ -93,6 +93,12 @@ def test_what_a_plain_flow_loses_is_sent_to_tracklets(data):
     assert (link_f1(mended.tracks, data), kinds(mended)) == (1, [])
 
 
+def test_fragments_of_doubtful_detections_get_a_count_too():
+    data = blinking(5, 200, score=0.5)
+    (finding,) = Tracklets(scores="probability").solve(data).findings
+    assert (finding.kind, finding.settings) == ("fragments", {"max_tracks": 4})
+
+
 def test_an_added_constraint_is_named():
     (finding,) = (MinCostFlow() + ft.ObjectsPerFrame(most=5)).solve(detected(CALM)).findings
     assert (finding.count, finding.cause) == (120, "objects_per_frame leaves no room for them")

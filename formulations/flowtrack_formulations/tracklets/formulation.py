@@ -185,9 +185,9 @@ class Tracklets(MotionSettings, Settings):
             cause = "they continue no track, like clutter or objects that jump about"
             remedy = f"if they are objects, set score_weight={weight:.0f}"
             return finding.explained(cause, remedy, score_weight=round(weight))
-        count = int(
-            np.unique(nodes["frame"][nodes["probability"] > 0.5], return_counts=True)[1].max()
-        )
+        likely = nodes["frame"][nodes["probability"] > 0.5]
+        frames = likely if likely.size else nodes["frame"]
+        count = int(np.unique(frames, return_counts=True)[1].max())
         cause = "objects hide for long, or their steps are longer than the space between them"
         remedy = f"if their number is known, give it, as in max_tracks={count}"
         return finding.explained(cause, remedy, max_tracks=count)
