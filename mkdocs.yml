@@ -4,41 +4,60 @@ theme: readthedocs
 
 nav:
   - index.md
-  - command-line.md
+  - reference/command-line.md
   - Formulations:
-      - formulations/berclaz.md
-      - formulations/grid-affinity.md
-      - formulations/interacting.md
-      - formulations/min-cost-flow.md
-      - formulations/merge-split.md
-      - formulations/tracklets.md
-      - formulations/lineage.md
+      - explanations/berclaz.md
+      - explanations/grid-affinity.md
+      - explanations/interacting.md
+      - explanations/min-cost-flow.md
+      - explanations/merge-split.md
+      - explanations/tracklets.md
+      - explanations/lineage.md
   - Modelling:
-      - constraints.md
-      - unimodularity.md
-      - windows.md
-      - findings.md
-      - proofreading.md
-      - fitting.md
-      - teaching.md
+      - explanations/side-rows.md
+      - explanations/unimodularity.md
+      - guides/long-sequences.md
+      - reference/findings.md
+      - guides/proofreading.md
+      - guides/fitting.md
+      - guides/teaching.md
   - Solving:
-      - solvers.md
-      - fast-path.md
+      - reference/solvers.md
+      - explanations/fast-path.md
   - Data:
-      - formats.md
-      - cameras.md
-      - limits.md
-      - simulation.md
-      - evaluation.md
+      - reference/formats.md
+      - guides/cameras.md
+      - reference/limits.md
+      - reference/simulation.md
+      - guides/evaluation.md
   - Extending:
-      - writing-a-term.md
-      - writing-a-formulation.md
-      - writing-a-solver.md
-      - from-motile.md
+      - guides/writing-a-term.md
+      - guides/writing-a-formulation.md
+      - guides/writing-a-solver.md
+      - guides/from-motile.md
   - Reference:
-      - api.md
+      - reference/api.md
       - architecture.md
-      - benchmarks.md
+      - benchmarks/index.md
+      - benchmarks/berclaz.md
+      - benchmarks/cameras.md
+      - benchmarks/evaluation.md
+      - benchmarks/fast-path.md
+      - benchmarks/fitting.md
+      - benchmarks/formats.md
+      - benchmarks/grid-affinity.md
+      - benchmarks/interacting.md
+      - benchmarks/limits.md
+      - benchmarks/lineage.md
+      - benchmarks/long-sequences.md
+      - benchmarks/merge-split.md
+      - benchmarks/min-cost-flow.md
+      - benchmarks/proofreading.md
+      - benchmarks/side-rows.md
+      - benchmarks/solvers.md
+      - benchmarks/teaching.md
+      - benchmarks/tracklets.md
+      - benchmarks/unimodularity.md
 
 validation:
   omitted_files: warn

@@ -17,5 +17,5 @@ def real_data():
     """The folder of real sequences, which is not part of the project."""
     folder = os.environ.get("FLOWTRACK_DATA")
     if not folder or not Path(folder).is_dir():
-        pytest.skip("set FLOWTRACK_DATA to the folder of real sequences (docs/benchmarks.md)")
+        pytest.skip("set FLOWTRACK_DATA to the folder of real sequences (docs/benchmarks/index.md)")
     return Path(folder)

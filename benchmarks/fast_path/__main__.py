@@ -1,4 +1,4 @@
-"""Measure the `ksp` solver, and print the tables of docs/fast-path.md.
+"""Measure the `ksp` solver, and print the tables of docs/benchmarks/fast-path.md.
 
 Usage: python benchmarks/fast_path [PART ...] [--cpu] [--plot FILE]
 """
@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} (all)")
     parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
     parser.add_argument(
-        "--plot", type=Path, default=Path(__file__).parents[2] / "docs/run-time.png"
+        "--plot", type=Path, default=Path(__file__).parents[2] / "docs/images/run-time.png"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(_PARTS):

@@ -66,7 +66,7 @@ class Proofreading(Values):
         """A row for each used link, the least sure first, with what would take its place.
 
         `margin` is the rise of the optimum if the link is forbidden. It is exact for a network,
-        and otherwise a proved lower bound, as the column `exact` says. docs/proofreading.md lists
+        and otherwise a proved lower bound, as the column `exact` says. The proofreading guide lists
         the columns.
 
         Args:

@@ -28,7 +28,7 @@ DIRECT = ["gurobi", "scip"]
 LICENSED = ["gurobi", "pulp:gurobi", "pulp:cplex-py", "pulp:xpress-py"]
 LICENSED += ["cvxpy:gurobi", "cvxpy:cplex", "cvxpy:xpress"]
 BACKENDS = [*LICENSED, "scip", "pulp:scip-py", "cvxpy:scip"]
-MANUAL = (Path(__file__).parents[2] / "docs/solvers.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/solvers.md").read_text()
 
 
 @cache
