@@ -1,0 +1,92 @@
+"""Work on large arrays, side by side. NumPy and kernels release the interpreter lock.
+
+How work is divided depends on its size alone, so the number of threads changes no result.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from flowtrack.errors import InputError
+
+__all__ = ["each", "ranges", "thread_count", "thread_limit"]
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+_MOST = 8  # beyond that, memory is the limit
+_BLOCK = 1 << 16  # a few arrays of this length stay in a core's cache
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    """How many threads flowtrack's own work may use.
+
+    Returns:
+        The innermost `thread_limit`, or else the environment variable `FLOWTRACK_THREADS`, or
+        else the number of usable cores, up to 8.
+    """
+    if limit := _limit.get():
+        return limit
+    if text := os.environ.get("FLOWTRACK_THREADS"):
+        if not text.isdecimal() or not int(text):
+            raise InputError(f"FLOWTRACK_THREADS is {text!r}, but must be an integer from 1 up")
+        return int(text)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST)
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Set the `thread_count` within a `with` block.
+
+    Args:
+        threads: The most threads to use. None leaves the count as it is.
+
+    Yields:
+        Nothing.
+    """
+    if threads is not None and not threads >= 1:
+        raise InputError(f"threads is {threads!r}, but must be at least 1")
+    token = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def ranges(length: int, block: int = _BLOCK) -> list[slice]:
+    """Cut `range(length)` into blocks, to be given to `each`.
+
+    Args:
+        length: The number of positions.
+        block: The most positions in a block.
+
+    Returns:
+        At least one slice, in order.
+    """
+    return [slice(at, min(at + block, length)) for at in range(0, max(length, 1), block)]
+
+
+def each(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
+    """Call a function for each item, on up to `thread_count()` threads.
+
+    Args:
+        function: What to call. Its own calls of `each` use one thread.
+        items: Its arguments, one for each call.
+
+    Returns:
+        The results, in the order of the items. After an error or Ctrl-C, no further call begins.
+    """
+    items = list(items)
+    if len(items) < 2 or (count := min(thread_count(), len(items))) < 2:
+        return [function(item) for item in items]
+    with thread_limit(1):
+        context = copy_context()  # it also holds NumPy's error state
+    pool = ThreadPoolExecutor(count)
+    try:
+        return list(pool.map(lambda item: context.copy().run(function, item), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
