@@ -17,7 +17,7 @@ from flowtrack.errors import InputError
 from flowtrack.graph import access_cells
 from flowtrack.parameters import check_values, parameter
 
-_WALKS, _MISSES, _DETECTOR, _MAP = range(4)  # independent streams of random numbers
+_WALKS, _MISSES, _DETECTOR, _MAP, _SHIRTS = range(5)  # independent streams of random numbers
 _BLOCK = 64  # frames of a map that share a stream, so that any part can be made alone
 _SLOWEST = 0.5  # as a share of the top speed
 
@@ -58,6 +58,13 @@ class Scene:
     clutter: float = parameter(0.5, "The mean number of false alarms per frame.", minimum=0)
     noise: float = parameter(0.1, "The deviation of a detection from its person.", minimum=0)
     box: float | None = parameter(None, "The side of a detected box. None: points.", above=0)
+    shirts: float = parameter(
+        0.0,
+        "The chance that a detection shows its person's number, as the attribute `shirt`. That "
+        "is 0 where no number is legible.",
+        minimum=0,
+        maximum=1,
+    )
     seed: int = parameter(0, "The seed of all random numbers.", minimum=0)
 
     def __post_init__(self) -> None:
@@ -171,11 +178,14 @@ class Scene:
         order = np.argsort(frame + random.random(len(frame)) / 2)  # a row gives no identity away
         row = np.empty_like(order)
         row[order] = np.arange(len(order))
+        legible = self._random(_SHIRTS).random(n_true) < self.shirts
+        shirt = np.pad(people.identity[people.seen] * legible, (0, n_false))
         detections = Detections(
             frame[order],
             points=points[order] if self.box is None else None,
             boxes=None if self.box is None else self._boxes(points[order]),
             score=score[order],
+            attributes={"shirt": shirt[order]} if self.shirts else None,
             frames=range(self.frames),
         )
         return detections, row[:n_true]

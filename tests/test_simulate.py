@@ -73,3 +73,14 @@ def test_the_seed_alone_decides_a_map_and_its_parts():
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(InputError, match=message):
         Scene(**parameters)
+
+
+def test_legible_shirts_name_their_person_and_change_nothing_else():
+    plain, scene = Scene(), Scene(shirts=0.25)
+    shirt, truth = scene.detections().attributes["shirt"], scene.truth()
+    person = np.zeros_like(shirt)
+    person[truth["row"][truth["row"] >= 0]] = truth["track_id"][truth["row"] >= 0]
+    assert (shirt[shirt > 0] == person[shirt > 0]).all()
+    assert (shirt[person > 0] > 0).mean() == pytest.approx(0.25, abs=0.07)
+    assert (scene.detections().points == plain.detections().points).all()
+    assert not plain.detections().attributes
