@@ -1,70 +1,112 @@
 site_name: flowtrack
 site_description: Multi-object tracking stated as flow optimisation
-theme: readthedocs
+
+# The site asks no other host for anything, and works from file:// too.
+theme:
+  name: material
+  font: false
+  icon:
+    logo: material/transit-connection-variant
+  palette:
+    primary: blue grey
+    accent: blue
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+    - navigation.tabs
+    - search.highlight
+    - toc.follow
+extra:
+  generator: false
+  polyfills: [assets/iframe-worker.js]
+extra_css: [assets/site.css]
 
 nav:
-  - index.md
-  - reference/command-line.md
-  - Formulations:
-      - explanations/berclaz.md
-      - explanations/grid-affinity.md
-      - explanations/interacting.md
-      - explanations/min-cost-flow.md
-      - explanations/merge-split.md
-      - explanations/tracklets.md
-      - explanations/lineage.md
-  - Modelling:
-      - explanations/side-rows.md
-      - explanations/unimodularity.md
-      - guides/long-sequences.md
-      - reference/findings.md
-      - guides/proofreading.md
-      - guides/fitting.md
-      - guides/teaching.md
-  - Solving:
-      - reference/solvers.md
-      - explanations/fast-path.md
-  - Data:
+  - Home: index.md
+  - Tutorial:
+      - tutorial.md
+      - Notebooks:
+          - notebooks/*.md
+  - Guides:
+      - Your data:
+          - guides/boxes.md
+          - guides/particles.md
+          - guides/cells.md
+          - guides/cameras.md
+          - guides/long-sequences.md
+      - Better tracks:
+          - guides/writing-a-term.md
+          - guides/proofreading.md
+          - guides/evaluation.md
+          - guides/fitting.md
+      - Research and teaching:
+          - guides/comparing-solvers.md
+          - guides/writing-a-formulation.md
+          - guides/writing-a-solver.md
+          - guides/from-motile.md
+          - guides/teaching.md
+  - Explanations:
+      - explanations/flows.md
+      - Formulations:
+          - explanations/berclaz.md
+          - explanations/grid-affinity.md
+          - explanations/interacting.md
+          - explanations/min-cost-flow.md
+          - explanations/merge-split.md
+          - explanations/tracklets.md
+          - explanations/lineage.md
+          - explanations/multi-view.md
+      - Solving:
+          - explanations/fast-path.md
+          - explanations/side-rows.md
+          - explanations/unimodularity.md
+      - explanations/glossary.md
+  - Reference:
+      - reference/command-line.md
+      - reference/parameters.md
+      - reference/terms.md
       - reference/formats.md
-      - guides/cameras.md
+      - reference/solvers.md
+      - reference/findings.md
       - reference/limits.md
       - reference/simulation.md
-      - guides/evaluation.md
-  - Extending:
-      - guides/writing-a-term.md
-      - guides/writing-a-formulation.md
-      - guides/writing-a-solver.md
-      - guides/from-motile.md
-  - Reference:
-      - reference/api.md
       - architecture.md
-      - benchmarks/index.md
-      - benchmarks/berclaz.md
-      - benchmarks/cameras.md
-      - benchmarks/evaluation.md
-      - benchmarks/fast-path.md
-      - benchmarks/fitting.md
-      - benchmarks/formats.md
-      - benchmarks/grid-affinity.md
-      - benchmarks/interacting.md
-      - benchmarks/limits.md
-      - benchmarks/lineage.md
-      - benchmarks/long-sequences.md
-      - benchmarks/merge-split.md
-      - benchmarks/min-cost-flow.md
-      - benchmarks/proofreading.md
-      - benchmarks/side-rows.md
-      - benchmarks/solvers.md
-      - benchmarks/teaching.md
-      - benchmarks/tracklets.md
-      - benchmarks/unimodularity.md
+      - Python API:
+          - reference/api.md
+      - Benchmarks:
+          - benchmarks/*.md
+
+exclude_docs: |
+  /hooks/
+  /figures/
 
 validation:
   omitted_files: warn
   anchors: warn
 
+hooks:
+  - docs/hooks/mathematics.py
+  - docs/hooks/navigation.py
+  - docs/hooks/notebooks.py
+watch: [notebooks, flowtrack, formulations, solvers]
+
+markdown_extensions:
+  - admonition
+  - attr_list
+  - md_in_html
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight:
+      pygments_lang_class: true
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -74,3 +116,7 @@ plugins:
             show_root_heading: true
             heading_level: 3
             filters: public
+            merge_init_into_class: true
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false

@@ -1,0 +1,45 @@
+"""Typeset `$...$` and `$$...$$` as SVG, so that a reader needs no script and no font."""
+
+import html
+import logging
+import re
+from functools import cache
+from xml.etree.ElementTree import tostring
+
+import ziamath
+from latex2mathml.converter import convert
+
+log = logging.getLogger("mkdocs.hooks.mathematics")
+FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+TEXT = re.compile(r"\\text\w*\{[^}]*\}")
+EM = 20  # units of the drawing
+SCALE = 1.1  # the font of the formulas looks smaller than that of the text
+
+ziamath.config.precision = 2
+
+
+@cache
+def typeset(latex: str, inline: bool) -> str:
+    # The package keeps the backslash of \_ within text, and sets no space after \det.
+    drawn = TEXT.sub(lambda text: text[0].replace(r"\_", "_"), latex).replace(r"\det", r"\det\,")
+    svg = ziamath.Latex(drawn, size=EM, inline=inline, color="currentColor").svgxml()
+    _, top, width, height = (float(n) * SCALE / EM for n in svg.attrib["viewBox"].split())
+    svg.attrib |= {
+        "width": f"{width:.2f}em",
+        "height": f"{height:.2f}em",
+        "style": f"vertical-align: {-(top + height):.2f}em",  # the baseline is at y = 0
+        "role": "img",
+        "aria-label": " ".join(latex.split()),
+    }
+    return tostring(svg, encoding="unicode")
+
+
+def on_page_content(content, page, **_):
+    def replace(found):
+        tag, latex = found[1], html.unescape(found[2])
+        # An unknown command would be drawn letter by letter, and a tag over the formula.
+        if unknown := re.findall(r"\\[a-zA-Z]+", convert(latex)) + re.findall(r"\\tag\b", latex):
+            log.warning("%s: cannot typeset %s", page.file.src_uri, ", ".join(unknown))
+        return f'<{tag} class="formula">{typeset(latex, tag == "span")}</{tag}>'
+
+    return FORMULA.sub(replace, content)
