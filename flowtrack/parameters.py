@@ -32,13 +32,25 @@ def parameter(
     above: float | None = None,
     maximum: float | None = None,
 ) -> _T:
-    """A dataclass field with the help that `help` and `flowtrack list` show, and its range."""
+    """Return a dataclass field with a description, which the manual and `flowtrack list` show.
+
+    Args:
+        default: The default value.
+        help: What the parameter means, as a phrase that begins in lower case.
+        minimum: The least value that is allowed.
+        above: A value that the parameter must exceed.
+        maximum: The greatest value that is allowed.
+    """
     metadata = {"help": help, "minimum": minimum, "above": above, "maximum": maximum}
     return field(default=default, metadata=metadata)
 
 
 def required(help: str) -> Any:
-    """A dataclass field with its help, and with no default."""
+    """Return a dataclass field with a description and no default.
+
+    Args:
+        help: What the parameter means, as a phrase that begins in lower case.
+    """
     return field(metadata={"help": help})
 
 
@@ -80,7 +92,11 @@ def check_names(owner: type, names: Iterable[str]) -> None:
 
 
 def check_values(instance: Any) -> None:
-    """Raise an error that names the first field whose value does not fit its type or range."""
+    """Raise an InputError that names the first field whose value breaks its type or range.
+
+    Args:
+        instance: An instance of a dataclass.
+    """
     hints = _hints(cast(type, type(instance)))
     for item in public_fields(instance):
         value = getattr(instance, item.name)
