@@ -50,7 +50,11 @@ class Assembly(Printed):
         return {block.name: block.cost for block in self.problem.blocks}
 
     def with_costs(self, costs: Mapping[str, ArrayLike]) -> Self:
-        """This model with other `costs` for some families. It is not built again."""
+        """Return this model with other costs. It is not built again.
+
+        Args:
+            costs: For some families of `costs`, such as "edge", the new cost of each variable.
+        """
         if not isinstance(costs, Mapping):
             raise InputError('costs must map families to arrays, such as {"edge": values}')
         changed, builder = self._copied(), self._builder.branched()
@@ -99,27 +103,46 @@ class Assembly(Printed):
         reference: str | Solver = "highs",
         time_limit: float | None = None,
     ) -> Validation:
-        """Solve with `solver`, solve the LP and the ILP with `reference`, and compare the three.
+        """Check a solver against a reference that solves both the LP and the ILP.
 
-        On a flow network the three optima must be equal, and `solver`'s node potentials must prove
-        its flow optimal. Otherwise the LP is only a lower bound. `time_limit` covers all three.
+        On a flow network the three optima must be equal, and the solver's node potentials must
+        prove its flow optimal. Otherwise the LP is only a lower bound.
+
+        Args:
+            solver: The solver to check, or its name.
+            reference: The solver of the LP and the ILP.
+            time_limit: The seconds for all three solves together.
+
+        Returns:
+            The three results, and each check that they passed or failed.
         """
         return validate(self.problem, solver, reference=reference, time_limit=time_limit)
 
     def conflict(
         self, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
     ) -> Conflict | None:
-        """A small set of rows that cannot all hold, or None if the model has a solution.
+        """Find out why the model has no solution.
 
-        At the time limit, the smallest set so far is returned. SolverError is raised if by then it
-        is not known whether there is a solution.
+        Args:
+            solver: A solver, or its name.
+            time_limit: The seconds after which the smallest set so far is returned.
+
+        Returns:
+            A small set of rows that cannot all hold, or None if the model has a solution.
+
+        Raises:
+            SolverError: If at the time limit it is not known whether there is a solution.
         """
         return find_conflict(self.problem, solver, time_limit=time_limit)
 
     def row_by_row(self, *, most: int = 500) -> Page:
-        """The objective and every row, written out to print or to show in a notebook.
+        """Return the objective and every row, written out to print or to show in a notebook.
 
-        A model with more than `most` variables, or bounds and side rows, raises TooLargeError.
+        Args:
+            most: The most variables, and the most bounds and side rows, that are written out.
+
+        Raises:
+            TooLargeError: If the model has more.
         """
         return listing(self.problem, most)
 

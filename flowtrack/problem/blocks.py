@@ -20,9 +20,14 @@ Scope = Callable[[Block, Ints], Bools]
 class Columns(Block):
     """A family of variables. An array of equal values may be one broadcast number.
 
-    `lower` and `upper` include what terms said about single variables; `declared` holds the
-    bounds from before that. `implied_integer` variables are whole without being held to it,
-    wherever no node has more than one track.
+    Attributes:
+        cost: The cost of each variable.
+        lower: Their lower bounds, with what terms said about single variables.
+        upper: Their upper bounds, likewise.
+        integer: Whether they must be integers.
+        declared: The lower and upper bounds from before the terms.
+        implied_integer: Whether they are integers without being held to it, wherever no node has
+            more than one track.
     """
 
     cost: Floats
@@ -41,12 +46,23 @@ class Columns(Block):
         return np.flatnonzero(np.broadcast_to(excludes_zero, (self.size,)))
 
     def objective(self, x: SparseVector) -> float:
+        """Return the cost of this block's part of a vector.
+
+        Args:
+            x: One value per variable of the block.
+        """
         return float((_at(self.cost, x.index) * x.value).sum())
 
     def violation(
         self, x: SparseVector, *, relax: bool = False, scope: Scope | None = None
     ) -> str | None:
-        """The first bound or integrality that `x` breaks, in words."""
+        """Return the first bound or integrality that a vector breaks, in words, or None.
+
+        Args:
+            x: One value per variable of the block.
+            relax: Whether integer variables may be fractional.
+            scope: Which variables to check. By default, all are checked.
+        """
         forced = self.forced
         if scope is not None:
             x, forced = x.where(scope(self, x.index)), forced[scope(self, forced)]
@@ -64,15 +80,21 @@ class Columns(Block):
         return outside(self.describe, value, self.lower[index], self.upper[index], index)
 
     def contradiction(self) -> str | None:
+        """Return a variable whose bounds cross, in words, or None."""
         return crossed(self.describe, compact(self.lower), compact(self.upper))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RowBlock(Block):
-    """The rows `lower ≤ matrix · x ≤ upper` over all columns. The matrix is made on first use.
+    """The rows `lower ≤ matrix · x ≤ upper` over all columns.
 
-    They are the rows that a term stated, each times its `scale`. `generated` holds, by their first
-    column, coefficients that `make_matrix` leaves out, since few of their columns will be used.
+    Attributes:
+        make_matrix: Makes the matrix, on first use.
+        lower: The least value of each row.
+        upper: The greatest value of each row.
+        scale: What each row that the term stated has been multiplied by.
+        generated: Coefficients that `make_matrix` leaves out, since few of their columns will be
+            used. The key is their first column.
     """
 
     make_matrix: Callable[[], csr_array]
@@ -88,6 +110,7 @@ class RowBlock(Block):
 
     @cached_property
     def matrix(self) -> csr_array:
+        """The matrix with all of its coefficients."""
         return self._completed(self.written)
 
     def _completed(self, matrix: csr_array) -> csr_array:
@@ -96,19 +119,30 @@ class RowBlock(Block):
         return matrix
 
     def values(self, x: SparseVector) -> Floats:
-        """`matrix @ x`, for which nothing is generated but the columns that `x` uses."""
+        """Return `matrix @ x`, for which nothing is generated but the columns that `x` uses.
+
+        Args:
+            x: One value per column.
+        """
         if not x.index.size:
             return np.zeros(self.size)
         parts = (s.times(x.part(start, start + s.size)) for start, s in self.generated.items())
         return sum(parts, x.times(self.written))
 
     def violation(self, x: SparseVector, *, scope: Scope | None = None) -> str | None:
+        """Return the first row that a vector breaks, in words, or None.
+
+        Args:
+            x: One value per column.
+            scope: Which rows to check. By default, all are checked.
+        """
         if scope is None:
             return outside(self.describe, self.values(x), self.lower, self.upper)
         at = np.flatnonzero(scope(self, np.arange(self.size)))
         return outside(self.describe, self.values(x)[at], self.lower[at], self.upper[at], at)
 
     def contradiction(self) -> str | None:
+        """Return a row that nothing can satisfy, in words, or None."""
         excludes_zero = (compact(self.lower) > 0).any() or (compact(self.upper) < 0).any()
         if self.generated or not excludes_zero:
             return crossed(self.describe, self.lower, self.upper)
@@ -130,7 +164,13 @@ def _at(values: Floats, index: Ints) -> Floats:
 
 
 def out_of_bounds(value: Floats, lower: Floats, upper: Floats) -> Bools:
-    """Where `value` is not within its bounds, up to the tolerance."""
+    """Return a mask of the values that are outside their bounds by more than the tolerance.
+
+    Args:
+        value: The values.
+        lower: Their lower bounds.
+        upper: Their upper bounds.
+    """
     slack = TOLERANCE * np.maximum(1, np.abs(value) * 1e-3)
     return np.asarray((value < lower - slack) | (value > upper + slack))
 

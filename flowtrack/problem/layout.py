@@ -22,11 +22,20 @@ class Family(IntEnum):
     EXIT = 3
 
     def gates(self, graph: Graph) -> Ints:
-        """The nodes of the entries, or of the exits."""
+        """Return the nodes of the entries for `ENTRY`, and otherwise those of the exits.
+
+        Args:
+            graph: The layer's graph.
+        """
         return graph.entries if self is Family.ENTRY else graph.exits
 
     def nodes(self, graph: Graph, positions: Ints) -> Ints:
-        """The node of each of these variables. That of an edge is its tail."""
+        """Return the node of each of some variables. That of an edge is its tail.
+
+        Args:
+            graph: The layer's graph.
+            positions: The variables, numbered within this family.
+        """
         if self is Family.EDGE:
             return np.asarray(graph.edges.at("tail", positions))
         return positions if self is Family.NODE else self.gates(graph)[positions]
@@ -34,10 +43,14 @@ class Family(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One flow: its graph, and where its node, edge, entry and exit blocks begin.
+    """One flow among the blocks of a problem.
 
-    `conservation` is the name of the term that conserves it, if one does. With `edges_only`, the
-    program has no node variables for it.
+    Attributes:
+        name: The layer's name, which is empty in a model of one unnamed graph.
+        graph: Its nodes and edges.
+        first_block: Where its node, edge, entry and exit blocks begin.
+        conservation: The name of the term that conserves it, if one does.
+        edges_only: Whether the program leaves its node variables out.
     """
 
     name: str
@@ -47,7 +60,11 @@ class Layer:
     edges_only: bool = False
 
     def block(self, family: Family) -> int:
-        """The number of that family's block."""
+        """Return the number of one of this layer's blocks, among all blocks.
+
+        Args:
+            family: The family of variables.
+        """
         return self.first_block + family
 
     @property

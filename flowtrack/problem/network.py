@@ -22,10 +22,20 @@ from flowtrack.problem.vector import TOLERANCE, SparseVector
 class FlowNetwork:
     """Minimise the cost of a flow that enters, follows edges and exits.
 
-    The columns are `node`, `edge`, `entry` (one per `graph.entries`) and `exit`, in that order.
-    The rows, in the order of a result's duals, are `inflow − node = 0` for each node,
-    `outflow − node = 0` for each node, and `min_tracks ≤ Σ entry ≤ max_tracks`.
-    All bounds are whole numbers or infinite, and no lower bound is negative.
+    The columns are `node`, `edge`, `entry` and `exit`, in that order. The rows, in the order of a
+    result's duals, are `inflow − node = 0` for each node, `outflow − node = 0` for each node, and
+    `min_tracks ≤ Σ entry ≤ max_tracks`. All bounds are integers or infinite, and no lower bound is
+    negative.
+
+    Attributes:
+        graph: The nodes and the edges.
+        node: The cost and the bounds of the flow through each node.
+        edge: Those of the flow along each edge.
+        entry: Those of the flow that starts at each of `graph.entries`.
+        exit: Those of the flow that ends at each of `graph.exits`.
+        min_tracks: The least flow in total.
+        max_tracks: The most flow in total.
+        offset: A constant in the objective.
     """
 
     graph: Graph
@@ -39,18 +49,28 @@ class FlowNetwork:
 
     @property
     def blocks(self) -> tuple[Columns, Columns, Columns, Columns]:
+        """The four families of variables, in the order of the columns."""
         return self.node, self.edge, self.entry, self.exit
 
     @cached_property
     def columns(self) -> Names:
+        """The names of the columns."""
         return Names(self.blocks)
 
     @property
     def n_columns(self) -> int:
+        """The number of variables."""
         return len(self.columns)
 
     def with_costs(self, node: Floats, edge: Floats, entry: Floats, exit: Floats) -> FlowNetwork:
-        """The same graph and bounds at other costs."""
+        """Return the same graph and bounds at other costs.
+
+        Args:
+            node: The cost of each node.
+            edge: The cost of each edge.
+            entry: The cost of each entry.
+            exit: The cost of each exit.
+        """
         return replace(
             self,
             node=replace(self.node, cost=node),
@@ -60,24 +80,42 @@ class FlowNetwork:
         )
 
     def unit_flow(self, nodes: Ints, edges: Ints, entries: Ints, exits: Ints) -> SparseVector:
-        """The vector with 1 at these ascending positions of each block.
+        """Return the vector that is 1 at the given positions, which ascend in each block.
 
-        `entries` and `exits` are positions in `graph.entries` and `graph.exits`.
+        Args:
+            nodes: The nodes in use.
+            edges: The edges in use.
+            entries: Positions in `graph.entries`.
+            exits: Positions in `graph.exits`.
         """
         parts = zip((nodes, edges, entries, exits), self.columns.starts, strict=False)
         index = np.concatenate([part + start for part, start in parts], dtype=np.int64)
         return SparseVector(self.n_columns, index, np.ones(len(index)))
 
     def split(self, x: SparseVector) -> list[SparseVector]:
-        """The node, edge, entry and exit parts of `x`."""
+        """Return the node, edge, entry and exit parts of a vector.
+
+        Args:
+            x: One value per column.
+        """
         return [x.part(span.start, span.stop) for _, span in self.columns.spans()]
 
     def objective(self, x: SparseVector) -> float:
+        """Return the cost of a vector, with the offset.
+
+        Args:
+            x: One value per column.
+        """
         parts = zip(self.blocks, self.split(x), strict=True)
         return sum(block.objective(part) for block, part in parts) + self.offset
 
     def violation(self, x: SparseVector, *, relax: bool = False) -> str | None:
-        """The first bound, row or integrality that `x` breaks, in words; None if it is feasible."""
+        """Return the first bound, row or integrality that a vector breaks, in words, or None.
+
+        Args:
+            x: One value per column.
+            relax: Whether integer variables may be fractional.
+        """
         for block, part in zip(self.blocks, self.split(x), strict=True):
             if found := block.violation(part, relax=relax):
                 return found
@@ -110,13 +148,17 @@ class FlowNetwork:
         return None
 
     def contradiction(self) -> str | None:
-        """A single variable or row that nothing can satisfy, in words."""
+        """Return a single variable or row that nothing can satisfy, in words, or None."""
         if self.min_tracks > self.max_tracks:
             return f"there must be at least {self.min_tracks:g} tracks, at most {self.max_tracks:g}"
         return next(filter(None, (block.contradiction() for block in self.blocks)), None)
 
     def incidence(self, columns: ArrayLike | None = None) -> csc_array:
-        """The inflow rows above the outflow rows, for all columns or for some, ascending."""
+        """Return the matrix of the inflow rows above the outflow rows.
+
+        Args:
+            columns: The columns to write out, in ascending order. By default, all are.
+        """
         n, starts = self.graph.n_nodes, self.columns.starts
         chosen = np.arange(self.n_columns) if columns is None else np.asarray(columns)
         parts = np.split(chosen, chosen.searchsorted(starts[1:-1]))
@@ -133,7 +175,13 @@ class FlowNetwork:
         return csc_array((values, rows, first), shape=(2 * n, len(chosen)))
 
     def conservation_rows(self, name: str, first_column: int, n_columns: int) -> RowBlock:
-        """The inflow and outflow rows, in a program where this network's columns start there."""
+        """Return the inflow and outflow rows, as rows of a larger program.
+
+        Args:
+            name: The name of the block.
+            first_column: Where this network's columns start in that program.
+            n_columns: The number of that program's columns.
+        """
         size = 2 * self.graph.n_nodes
         return RowBlock(
             name,
@@ -153,7 +201,12 @@ class FlowNetwork:
         return LinearProgram._from_blocks(self.blocks, self.rows(0, self.n_columns), self.offset)
 
     def rows(self, first_column: int, n_columns: int) -> list[RowBlock]:
-        """All rows, in the order of the duals, in a program where its columns start there."""
+        """Return all rows, in the order of the duals, as rows of a larger program.
+
+        Args:
+            first_column: Where this network's columns start in that program.
+            n_columns: The number of that program's columns.
+        """
         count = RowBlock(
             "track_count",
             1,

@@ -42,6 +42,7 @@ class Problem:
         side_rows: All other rows, except conservation.
         on_demand: Terms that state further rows only once a solution breaks them. `solve` asks
             them, between solves or on a solver's call.
+        offset: A constant in the objective.
     """
 
     def __init__(
@@ -60,6 +61,11 @@ class Problem:
         self.n_columns, self.n_flow_blocks = len(self.columns), blocks_of(len(self.layers))
 
     def first_column(self, layer: Layer) -> int:
+        """Return the number of a layer's first column.
+
+        Args:
+            layer: One of `layers`.
+        """
         return int(self.columns.starts[layer.first_block])
 
     @cached_property
@@ -89,12 +95,22 @@ class Problem:
         return ceilings
 
     def replace(self, **parts: Any) -> Problem:
-        """This problem with other values for some arguments of its constructor."""
+        """Return this problem with some of its parts replaced.
+
+        Args:
+            **parts: New values for arguments of the constructor, such as `side_rows`.
+        """
         names = ("blocks", "layers", "bounds", "side_rows", "offset", "on_demand")
         return Problem(**{name: getattr(self, name) for name in names} | parts)
 
     def counted_gate(self, rows: RowBlock, layer: Layer) -> str | None:
-        """The gate (entry or exit) whose whole sum `rows` bounds by whole numbers, if any."""
+        """Return "entry" or "exit" if a row only bounds the number of tracks, and otherwise None.
+
+        Args:
+            rows: A block. It counts if it is one row that bounds the sum of all entries, or of all
+                exits, by integers.
+            layer: The layer whose tracks are meant.
+        """
         if rows.size != 1 or any(b != np.rint(b) for b in (rows.lower[0], rows.upper[0])):
             return None
         for gate in (Family.ENTRY, Family.EXIT):
@@ -128,14 +144,14 @@ class Problem:
 
     @cached_property
     def network(self) -> FlowNetwork:
-        """The whole problem as a flow network. Raises UnsupportedModelError if it is more."""
+        """The entire problem as a flow network. Raises UnsupportedModelError if it is more."""
         if self.obstacle:
             raise UnsupportedModelError(f"the model is not a flow network: it has {self.obstacle}")
         return replace(self.networks[self.layers[0]], offset=self.offset)
 
     @cached_property
     def program(self) -> LinearProgram:
-        """The whole problem with its matrix written out: conservation rows, then side rows."""
+        """The entire problem with its matrix written out: conservation rows, then side rows."""
         return self._make_program()
 
     def _make_program(self, *, bounds_as_rows: bool = False) -> LinearProgram:
@@ -170,15 +186,27 @@ class Problem:
         return self._edge_form.substituted(program) if self._edge_form else program
 
     def from_program(self, x: SparseVector) -> SparseVector:
-        """A vector over `program.columns` as one over `columns`, which always include the nodes."""
+        """Return a vector over `columns`, which always include the nodes.
+
+        Args:
+            x: The same vector over `program.columns`.
+        """
         return SparseVector.of(x.times(self._edge_form.expansion)) if self._edge_form else x
 
     def to_program(self, x: SparseVector) -> SparseVector:
-        """A vector over `columns` as one over `program.columns`."""
+        """Return a vector over `program.columns`.
+
+        Args:
+            x: The same vector over `columns`.
+        """
         return self._edge_form.reduced(x) if self._edge_form else x
 
     def rows_to_program(self, matrix: csr_array) -> csr_array:
-        """Rows over `columns` as rows over `program.columns`."""
+        """Return rows over `program.columns`.
+
+        Args:
+            matrix: The same rows over `columns`.
+        """
         return matrix @ self._edge_form.expansion if self._edge_form else matrix
 
     @cached_property
@@ -191,19 +219,31 @@ class Problem:
         return EdgeForm(self.columns, reduced) if reduced else None
 
     def split(self, x: SparseVector) -> list[SparseVector]:
-        """The part of `x` in each block."""
+        """Return the part of a vector in each block.
+
+        Args:
+            x: One value per column.
+        """
         return [x.part(span.start, span.stop) for _, span in self.columns.spans()]
 
     def objective(self, x: SparseVector) -> float:
+        """Return the cost of a vector, with the offset.
+
+        Args:
+            x: One value per column.
+        """
         parts = zip(self.blocks, self.split(x), strict=True)
         return sum(block.objective(part) for block, part in parts) + self.offset
 
     def violation(
         self, x: SparseVector, *, relax: bool = False, scope: Scope | None = None
     ) -> str | None:
-        """The first bound, row or integrality that `x` breaks, in words; None if it is feasible.
+        """Return the first bound, row or integrality that a vector breaks, in words, or None.
 
-        With a `scope`, only the variables and rows that it admits are checked.
+        Args:
+            x: One value per column.
+            relax: Whether integer variables may be fractional.
+            scope: Which variables and rows to check. By default, all are checked.
         """
         for block, part in zip(self.blocks, self.split(x), strict=True):
             if found := block.violation(part, relax=relax, scope=scope):
@@ -218,14 +258,18 @@ class Problem:
         return next((rows.violation(x) for rows in self.broken_rows(x)), None)
 
     def broken_rows(self, x: SparseVector) -> list[RowBlock]:
-        """Rows on demand that `x` breaks. A fractional vector, having no tracks, breaks none."""
+        """Return the rows on demand that a vector breaks.
+
+        Args:
+            x: One value per column. A fractional vector has no tracks, and so breaks none.
+        """
         parts = zip(self.blocks, self.split(x) if self.on_demand else (), strict=False)
         if any(block.integer and (part.value % 1).any() for block, part in parts):
             return []
         return [rows for term in self.on_demand for rows in term.broken_rows(x)]
 
     def contradiction(self) -> str | None:
-        """A single variable or row that nothing can satisfy, in words."""
+        """Return a single variable or row that nothing can satisfy, in words, or None."""
         return self._contradiction
 
     @cached_property

@@ -27,8 +27,24 @@ from flowtrack.problem.vector import SparseVector
 class LinearProgram:
     """Minimise `cost · x + offset` with `row_lower ≤ matrix · x ≤ row_upper`, `lower ≤ x ≤ upper`.
 
-    Bounds and `integer` are arrays, or one value for all. `matrix` is dense or sparse; it is kept
-    as a CSR array with repeated entries summed. `rows` and `columns` name what each one stands for.
+    Each bound, and `integer`, is an array or one value for all.
+
+    Args:
+        cost: The cost of each variable.
+        matrix: Dense or sparse. It is kept as a CSR array, with repeated entries summed.
+        row_lower: The least value of each row.
+        row_upper: The greatest value of each row.
+        lower: The least value of each variable.
+        upper: The greatest value of each variable.
+        integer: Whether each variable must be an integer.
+        offset: A constant in the objective.
+        rows: What each row stands for.
+        columns: What each variable stands for.
+
+    Examples:
+        >>> program = ft.LinearProgram([-1, -1], [[2, 2]], row_upper=3, integer=True)
+        >>> ft.solve(program, "highs").objective, ft.solve(program, "highs", relax=True).objective
+        (-1.0, -1.5)
     """
 
     def __init__(
@@ -83,13 +99,13 @@ class LinearProgram:
         )
 
     def relaxed(self) -> LinearProgram:
-        """This program with no variable required to be whole."""
+        """Return this program with no variable required to be an integer."""
         relaxation = copy(self)
         relaxation.integer = frozen(np.zeros(self.n_columns, dtype=bool))
         return relaxation
 
     def without_offset(self) -> LinearProgram:
-        """This program with its offset as the cost of a last column, which is fixed at 1."""
+        """Return this program with its offset as the cost of a last column, which is fixed at 1."""
         matrix, shape = self.matrix, (self.n_rows, self.n_columns + 1)
         return LinearProgram(
             np.append(self.cost, self.offset),
@@ -104,11 +120,21 @@ class LinearProgram:
         )
 
     def objective(self, x: SparseVector | ArrayLike) -> float:
+        """Return the cost of a vector, with the offset.
+
+        Args:
+            x: One value per column.
+        """
         x = SparseVector.of(x)
         return float((self.cost[x.index] * x.value).sum()) + self.offset
 
     def violation(self, x: SparseVector | ArrayLike, *, relax: bool = False) -> str | None:
-        """The first bound, row or integrality that `x` breaks, in words; None if it is feasible."""
+        """Return the first bound, row or integrality that a vector breaks, in words, or None.
+
+        Args:
+            x: One value per column.
+            relax: Whether integer variables may be fractional.
+        """
         x = SparseVector.of(x)
         return (
             outside(self.columns.describe, np.asarray(x), self.lower, self.upper)
@@ -117,13 +143,17 @@ class LinearProgram:
         )
 
     def contradiction(self) -> str | None:
-        """A single variable or row that nothing can satisfy, in words."""
+        """Return a single variable or row that nothing can satisfy, in words, or None."""
         return crossed(self.columns.describe, self.lower, self.upper) or impossible_row(
             self.rows.describe, self.matrix, self.row_lower, self.row_upper
         )
 
     def reduced_costs(self, duals: Floats) -> Floats:
-        """`cost − matrixᵀ · duals`."""
+        """Return `cost − matrixᵀ · duals`.
+
+        Args:
+            duals: One value per row.
+        """
         return np.asarray(self.cost - duals @ self.matrix)
 
     def __repr__(self) -> str:

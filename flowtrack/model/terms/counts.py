@@ -22,6 +22,12 @@ class ObjectsPerFrame(Constraint):
 
     An object that skips a frame, on an edge across it, counts in that frame. A node with a
     `last_frame`, such as a tracklet, counts in every frame up to that one.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> crowd = np.full((2, 1, 4), 0.9)
+        >>> len((Berclaz(access="none") + ft.ObjectsPerFrame(most=3)).solve(crowd).tracks)
+        3
     """
 
     least: int | None = parameter(None, "the fewest objects", minimum=0)
@@ -39,7 +45,14 @@ class ObjectsPerFrame(Constraint):
 
 @dataclass(frozen=True)
 class ZoneCapacity(Constraint):
-    """In every frame: the sum of the nodes in `zone` ≤ `most`."""
+    """In every frame: the sum of the nodes in `zone` ≤ `most`.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> door = ft.ZoneCapacity({"x": [0, 1]}, most=1)
+        >>> (Berclaz() + door).solve(np.array([[[0.8, 0.9, 0.9]]])).tracks["x"]
+        array([1, 2])
+    """
 
     zone: Where = required("the nodes of the zone, as a `Where`")
     most: int = parameter(1, "the most objects in the zone", minimum=0)

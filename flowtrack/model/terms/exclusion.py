@@ -30,6 +30,12 @@ class MutualExclusion(Constraint):
     set. With `by`, the lists hold values of that node attribute: `by="row"` means rows of the
     input, and `by="cell"` would count a cell over all frames. A value that no node has counts
     nothing.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> either = ft.MutualExclusion([[0, 2]])
+        >>> (Berclaz() + either).solve(np.array([[[0.9, 0.9, 0.8]]])).tracks["x"]
+        array([0, 1])
     """
 
     sets: Sequence[Sequence[int]] | csr_array = required(
@@ -71,6 +77,12 @@ class SpatialExclusion(Constraint):
 
     Nodes are too close if they are nearer than `min_distance` (in cells, on a grid), or if the
     intersection over union of their boxes is above `max_iou`. Give one of the two.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> apart = ft.SpatialExclusion(min_distance=2)
+        >>> (Berclaz() + apart).solve(np.array([[[0.6, 0.9, 0.6]]])).tracks["x"]
+        array([1])
     """
 
     min_distance: float | None = parameter(None, "the least distance between objects", above=0)

@@ -15,7 +15,14 @@ from flowtrack.parameters import parameter, required
 
 @dataclass(frozen=True)
 class Soft(Constraint, Cost):
-    """Each row of `constraint` may be broken, and pays `weight` per unit by which it is."""
+    """Each row of `constraint` may be broken, and pays `weight` per unit by which it is.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> one = ft.Soft(ft.TrackCount(most=1), weight=1.0)
+        >>> (Berclaz() + one).solve(np.array([[[0.99, 0.9, 0.6]]])).tracks["x"]  # 0.9 is worth it
+        array([0, 1])
+    """
 
     constraint: Constraint = required("the constraint that may be broken")
     weight: float = parameter(1.0, "the cost of one unit of violation", minimum=0)
