@@ -31,7 +31,14 @@ _LARGEST_WHOLE_FLOAT = 2**53
 
 
 def require(holds: Bools, values: Array, name: str, rule: str) -> None:
-    """Raise an error that names the first of `values` for which the rule does not hold."""
+    """Raise an InputError that names the first value for which a rule does not hold.
+
+    Args:
+        holds: Whether the rule holds, for each of the values.
+        values: The array that was checked.
+        name: What the message calls the array.
+        rule: The words that follow "must be" in the message.
+    """
     if not holds.all():
         where = np.unravel_index(np.argmin(holds), holds.shape)
         position = f"[{', '.join(map(str, where))}]" if where else ""
@@ -39,7 +46,12 @@ def require(holds: Bools, values: Array, name: str, rule: str) -> None:
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
-    """`values` as float64, with NaN where they are masked. An InputError calls them `name`."""
+    """Return `values` as float64, with NaN where they are masked.
+
+    Args:
+        values: Real numbers. Anything else raises an InputError.
+        name: What the error calls them.
+    """
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex values")
@@ -53,14 +65,24 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
 
 
 def as_finite(values: ArrayLike, name: str) -> Floats:
-    """As `as_floats`, but NaN and infinity are errors."""
+    """Return `values` as float64, all of them finite.
+
+    Args:
+        values: Real numbers. Anything else, NaN and infinity included, raises an InputError.
+        name: What the error calls them.
+    """
     floats = as_floats(values, name)
     require(np.isfinite(floats), floats, name, "a finite number")
     return floats
 
 
 def as_integers(values: ArrayLike, name: str) -> Ints:
-    """`values` as int64. One that is not whole raises an InputError that calls them `name`."""
+    """Return `values` as int64.
+
+    Args:
+        values: Integral numbers of any type. Anything else raises an InputError.
+        name: What the error calls them.
+    """
     array = np.asanyarray(values)
     if array.dtype.kind != "i" or type(array) is not np.ndarray:
         array = as_finite(array, name)
@@ -70,7 +92,11 @@ def as_integers(values: ArrayLike, name: str) -> Ints:
 
 
 def frozen(values: NDArray[Any]) -> NDArray[Any]:
-    """A read-only view, so that no term or solver can change data that others share."""
+    """Return a read-only view, so that no term or solver can change data that others share.
+
+    Args:
+        values: Any array. It is not copied.
+    """
     view = values.view()
     view.flags.writeable = False
     return view
@@ -88,7 +114,11 @@ def is_uniform(values: Array) -> bool:
 
 
 def compact(values: Floats) -> Floats:
-    """`values`, or its one number if it is uniform: the same in any broadcast, and cheaper."""
+    """Return `values`, or an array of length 1 if they are one number that is stored once.
+
+    Args:
+        values: A one-dimensional array, such as the costs of a block.
+    """
     return values[:1] if is_uniform(values) else values
 
 
@@ -99,14 +129,27 @@ def combined(operation: np.ufunc, first: Floats, second: Floats) -> Floats:
 
 
 def concatenated_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every integer of every range(start[i], stop[i]), and the i that it came from."""
+    """List the integers of many ranges at once.
+
+    Args:
+        start: The first integer of each range.
+        stop: The integer after the last of each range.
+
+    Returns:
+        Every integer of every `range(start[i], stop[i])`, and the i that it came from.
+    """
     length = stop - start
     owner = np.repeat(np.arange(len(start)), length)
     return np.arange(len(owner)) + (start - np.cumsum(length) + length)[owner], owner
 
 
 def ranks(group: Ints, key: Array | None = None) -> Ints:
-    """The place of each entry within its group, from 0: by `key`, and then as they come."""
+    """Return the place of each entry within its group, counted from 0.
+
+    Args:
+        group: The group of each entry.
+        key: What orders the entries of a group. Without it, and in a tie, they keep their order.
+    """
     order = np.lexsort((group,) if key is None else (key, group))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order)) - group[order].searchsorted(group[order])

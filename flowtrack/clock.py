@@ -17,7 +17,7 @@ _stood_still = 0.0
 
 
 def running_time() -> float:
-    """A clock, in seconds, that stands still while kernels are compiled."""
+    """Return the seconds on a clock that stands still while kernels are compiled."""
     return time.monotonic() - _stood_still
 
 
@@ -27,7 +27,11 @@ def set_back(seconds: float) -> None:
 
 
 class Deadline:
-    """A time limit that began when this was made. None means no limit."""
+    """A time limit that begins when it is made.
+
+    Args:
+        seconds: Its length, or None for no limit.
+    """
 
     def __init__(self, seconds: float | None) -> None:
         if seconds is not None and (
@@ -48,9 +52,17 @@ class Deadline:
         return max(self.seconds - self.elapsed, 0.0)
 
     def limit(self, share: float = 1.0) -> float | None:
-        """That share of the remaining seconds, as a solver's `time_limit`."""
+        """Return the seconds to give a solver as its `time_limit`, or None without a limit.
+
+        Args:
+            share: The share of the remaining time that the solver may take.
+        """
         return None if self.seconds == math.inf else share * self.left
 
     def share(self, share: float) -> Deadline:
-        """An earlier deadline, for a step that may take that share of the remaining time."""
+        """Return an earlier deadline for one step of the work.
+
+        Args:
+            share: The share of the remaining time that the step may take.
+        """
         return Deadline(self.limit(share))

@@ -26,10 +26,17 @@ class Detections:
         boxes: Shape (N, 4): left, top, width, height. Give either these or `points`.
         points: Shape (N, 2) or (N, 3): x, y and perhaps z. For boxes, it is set to their centres.
         score: The detector's confidence, on any scale; higher is surer.
-        attributes: Further arrays of length N, which terms find in `flow.graph.nodes`.
-            `world_x` and `world_y` are a box's place on the ground plane.
+        attributes: Further arrays of length N, which terms find in `flow.graph.nodes`. `world_x`
+            and `world_y` are a box's place on the ground plane.
         frames: All frames of the sequence, if some at its ends are empty.
         frame_rate: Frames per second, if known.
+
+    Examples:
+        >>> detections = ft.Detections([0, 1], boxes=[[10, 20, 4, 8], [12, 20, 4, 8]])
+        >>> detections
+        <Detections: 2 boxes in 2 frames>
+        >>> detections.points.tolist()
+        [[12.0, 24.0], [14.0, 24.0]]
     """
 
     def __init__(

@@ -48,10 +48,15 @@ class Tracks:
 
     Args:
         columns: `track_id` and `frame`; the coordinates (`x`, `y`, `z`, and for boxes `left`,
-            `top`, `width`, `height`); `row`, the position of the detection in the input or -1;
-            and any others, such as `score`, `cell`, `layer` or `parent_id` (0 for none).
+            `top`, `width`, `height`); `row`, the position of the detection in the input or -1; and
+            any others, such as `score`, `cell`, `layer` or `parent_id` (0 for none).
         frames: All frames of the sequence.
         grid: The grid that a `cell` column refers to.
+
+    Examples:
+        >>> tracks = ft.Tracks({"track_id": [2, 1, 1], "frame": [0, 2, 0], "x": [9, 4, 0]})
+        >>> len(tracks), tracks["x"].tolist()
+        (2, [0, 4, 9])
     """
 
     id_columns: ClassVar[tuple[str, ...]] = ancestry.PARENTS
@@ -103,7 +108,7 @@ class Tracks:
         return f"<Tracks: {counted(len(self), 'track')}, {counted(len(self['frame']), 'row')}>"
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The table, with `row` empty where there is no detection."""
+        """Return the table as a DataFrame, with `row` empty where there is no detection."""
         import pandas as pd
 
         table = pd.DataFrame(self.columns)
@@ -111,33 +116,43 @@ class Tracks:
         return table
 
     def links(self) -> tuple[Ints, Ints]:
-        """The two rows of every link, as positions in this table: along tracks, and to children."""
+        """Return the earlier and the later row of every link, as positions in this table.
+
+        Links run along tracks, and from parents to their children.
+        """
         return ancestry.links(self.columns)
 
     def to_networkx(self) -> Any:
-        """A `networkx.DiGraph` of the links. Nodes have all columns, with the frame as `t`.
+        """Return a `networkx.DiGraph` of the links. Nodes have all columns, with the frame as `t`.
 
         Nodes are named as in the input graph, or else by their `row`.
         """
         return conversions.to_networkx(self.columns)
 
     def to_napari(self) -> tuple[Floats, dict[int, list[int]]]:
-        """The `data` (id, frame, perhaps z, y, x) and the `graph` of napari's Tracks layer."""
+        """Return the `data` (id, frame, perhaps z, y, x) and `graph` of napari's Tracks layer."""
         return conversions.to_napari(self.columns)
 
     def to_trackpy(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows of `table`, the input, that tracks use, with `particle` and any `parent_id`."""
+        """Give the tracks in the form of trackpy's `link`.
+
+        Args:
+            table: The table that was tracked.
+
+        Returns:
+            Those of its rows that tracks use, with the columns `particle` and any `parent_id`.
+        """
         return conversions.to_trackpy(self.by_source_row().columns, table)
 
     def split_at_gaps(self) -> Tracks:
-        """These tracks with a new id after each gap, whose parent is the id before the gap.
+        """Return these tracks with a new id after each gap, whose parent is the id before it.
 
         An id below 1 is replaced too. These are the labels of the Cell Tracking Challenge.
         """
         return Tracks(ancestry.split_at_gaps(self.columns), frames=self.frames, grid=self.grid)
 
     def by_source_row(self) -> Tracks:
-        """These tracks with a `row` that also counts the rows that were skipped in reading."""
+        """Return these tracks with a `row` that also counts the rows skipped in reading."""
         if SOURCE_ROW not in self.columns:
             return self
         columns = dict(self.columns)
@@ -145,7 +160,11 @@ class Tracks:
         return Tracks(columns, frames=self.frames, grid=self.grid)
 
     def to_occupancy(self) -> OccupancyMap:
-        """The cleaned occupancy map: 1 on the tracks and 0 elsewhere."""
+        """Return the cleaned occupancy map: 1 on the tracks and 0 elsewhere.
+
+        Raises:
+            InputError: If the tracks are not on a grid.
+        """
         grid = self.grid
         if grid is None:
             raise InputError("these tracks are not on a grid, so they have no occupancy map")
@@ -159,10 +178,15 @@ class Tracks:
         )
 
     def interpolated(self) -> Tracks:
-        """These tracks with every skipped frame filled in along a straight line.
+        """Return these tracks with every skipped frame filled in along a straight line.
 
         New rows have no `row`, `score` or `mask_label`, and the time of their frame. They repeat
         any other column from before the gap.
+
+        Examples:
+            >>> tracks = ft.Tracks({"track_id": [1, 1], "frame": [0, 2], "x": [0.0, 4.0]})
+            >>> tracks.interpolated()["x"]
+            array([0., 2., 4.])
         """
         frame = self["frame"]
         following = np.arange(len(frame))

@@ -15,6 +15,15 @@ class Adjacency(NamedTuple):
     `range(first, stop)` have no neighbours. For the others, with `t, i = divmod(node, period)`
     and each `k in range(start[i], start[i + 1])`, edge `t * edges_per_period + edge[k]`
     joins the node to node `t * period + neighbour[k]`.
+
+    Attributes:
+        start: Where the list of each node of a period begins, followed by the end of the last.
+        neighbour: The node at the other end, for each entry of the lists.
+        edge: The edge, for each entry of the lists.
+        period: The number of nodes in a period.
+        edges_per_period: The number of edges in a period.
+        first: The first node that has a list.
+        stop: The node after the last that has a list.
     """
 
     start: Ints
@@ -26,14 +35,24 @@ class Adjacency(NamedTuple):
     stop: int
 
     def edges_at(self, nodes: Ints) -> Ints:
-        """The edges in the lists of `nodes`, node by node."""
+        """Return the edges in the lists of some nodes, node by node.
+
+        Args:
+            nodes: Node numbers.
+        """
         repeat, local = np.divmod(nodes[(nodes >= self.first) & (nodes < self.stop)], self.period)
         k, owner = concatenated_ranges(self.start[local], self.start[local + 1])
         return np.asarray(repeat[owner] * self.edges_per_period + self.edge[k])
 
     @classmethod
     def of(cls, node: Ints, neighbour: Ints, n_nodes: int) -> "Adjacency":
-        """The lists of a single period in which edge e joins `node[e]` to `neighbour[e]`."""
+        """Return the lists of a graph that is a single period.
+
+        Args:
+            node: For each edge, the node in whose list it stands.
+            neighbour: For each edge, the node at its other end.
+            n_nodes: The number of nodes.
+        """
         edge = np.arange(len(node))
         period = max(n_nodes, 1)
         if (node[1:] >= node[:-1]).all():

@@ -15,7 +15,13 @@ _BYTES_PER_VALUE = 40  # the result, and the arrays that a rule needs to make it
 
 
 class Attributes(Mapping[str, Array]):
-    """Read-only arrays of one length. An attribute given as a rule takes no memory until read."""
+    """Read-only arrays of one length. An attribute given as a rule takes no memory until read.
+
+    Args:
+        kind: "node" or "edge", for messages.
+        size: The length of every array.
+        sources: For each name, an array, or a rule: a function from positions to their values.
+    """
 
     def __init__(self, kind: str, size: int, sources: Mapping[str, Array | Rule]) -> None:
         self._kind = kind
@@ -41,7 +47,12 @@ class Attributes(Mapping[str, Array]):
         return source
 
     def at(self, name: str, positions: Ints) -> Array:
-        """`self[name][positions]`, without making the whole array."""
+        """Return `self[name][positions]`, without making the entire array.
+
+        Args:
+            name: The attribute.
+            positions: Node or edge numbers.
+        """
         source = self._source(name)
         return source[positions] if isinstance(source, np.ndarray) else source(positions)
 

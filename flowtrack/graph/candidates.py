@@ -24,7 +24,7 @@ def candidate_links(
     growth: ArrayLike = 0.0,
     heads: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> tuple[Ints, Ints]:
-    """The tails and heads of all links between nearby points, sorted by tail and then by gap.
+    """Find all links between nearby points.
 
     A link's gap is the difference of its frame numbers. It is a candidate if the gap is from
     `min_gap` to `max_gap` and its length is at most `radius + growth * (gap - min_gap)`.
@@ -33,8 +33,14 @@ def candidate_links(
     Args:
         frame: The frame number of each point.
         points: Shape (N, 2) or (N, 3).
-        radius: One number, or one for each tail; so is `growth`.
+        radius: The longest link at the smallest gap: one number, or one for each tail.
+        max_gap: The largest gap. 1 links only consecutive frames.
+        min_gap: The smallest gap. 0 also links the points of one frame.
+        growth: What each further frame adds to the radius: one number, or one for each tail.
         heads: The frames and points that links lead to, if not the ones that they leave.
+
+    Returns:
+        The tails and the heads, as positions among the points, sorted by tail and then by gap.
     """
     from flowtrack.graph import strips
 
@@ -76,9 +82,18 @@ def overlapping_links(
     min_gap: int = 1,
     heads: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> tuple[Ints, Ints, Floats]:
-    """The tails, heads and IoU of all links between boxes that overlap, by at least `min_iou`.
+    """Find all links between boxes that overlap.
 
-    Boxes are rows of left, top, width, height. The other arguments are those of `candidate_links`.
+    Args:
+        frame: The frame number of each box.
+        boxes: Rows of left, top, width and height.
+        min_iou: The least intersection over union of two linked boxes.
+        max_gap: The largest difference of their frame numbers.
+        min_gap: The smallest such difference.
+        heads: The frames and boxes that links lead to, if not the ones that they leave.
+
+    Returns:
+        The tail, the head and the intersection over union of each link.
     """
     from flowtrack.graph.strips import shared_areas
 

@@ -8,11 +8,18 @@ from flowtrack.arrays import as_integers, require
 
 
 def conflict_cliques(n_nodes: int, first: ArrayLike, second: ArrayLike) -> csr_array:
-    """A 0/1 matrix with one maximal clique per row, such that each conflicting pair is in one.
+    """Cover pairs of conflicting nodes with maximal cliques.
 
-    Node `first[k]` conflicts with node `second[k]`. One row per clique says the same of whole
-    numbers as one row per pair, in fewer rows and with a tighter LP. The cover is greedy, since
-    there can be exponentially many maximal cliques.
+    One row per clique allows the same integer solutions as one row per pair, in fewer rows and with
+    a tighter LP. The cover is greedy, since there can be exponentially many maximal cliques.
+
+    Args:
+        n_nodes: The number of nodes.
+        first: One node of each pair.
+        second: The other node of each pair.
+
+    Returns:
+        A 0/1 matrix with a row per clique and a column per node. Each pair is in some clique.
     """
     from flowtrack.graph.clique_cover import cover
 

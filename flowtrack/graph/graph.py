@@ -27,13 +27,20 @@ class Graph:
     Args:
         nodes: Arrays with one value per node. `frame` is required. Tracks report `x`, `y`, `z`,
             `left`, `top`, `width`, `height`, `row` and `score` where they exist.
-        edges: Arrays with one value per edge. `tail` and `head`, the nodes that an edge leaves
-            and reaches, are required. Between regions of label masks, `overlap` is added:
-            their intersection over their union.
+        edges: Arrays with one value per edge. `tail` and `head`, the nodes that an edge leaves and
+            reaches, are required. Between regions of label masks, `overlap` is added: their
+            intersection over their union.
         entries: The nodes where a track may start, as numbers or a mask. Default: all.
         exits: The nodes where a track may end. Default: all.
         frames: All frames of the sequence, if some at its ends have no node.
         grid: The grid that the node attribute `cell` refers to.
+
+    Examples:
+        >>> graph = ft.Graph({"frame": [0, 1, 1]}, {"tail": [0, 0], "head": [1, 2], "cost": [3, 1]})
+        >>> costs = [ft.EdgeCost(1.0, "cost"), ft.NodeCost(-5.0), ft.EntryCost(6.0)]
+        >>> model = ft.Model(graph, [*costs, ft.Conservation(), ft.Capacity()])
+        >>> model.solve().paths["node"]  # along the cheaper edge
+        array([0, 2])
     """
 
     inner_frames: range | None = None
@@ -68,18 +75,29 @@ class Graph:
 
     @cached_property
     def successors(self) -> Adjacency:
+        """The edges that leave each node, as adjacency lists."""
         return Adjacency.of(self.edges["tail"], self.edges["head"], self.n_nodes)
 
     @cached_property
     def predecessors(self) -> Adjacency:
+        """The edges that reach each node, as adjacency lists."""
         return Adjacency.of(self.edges["head"], self.edges["tail"], self.n_nodes)
 
     def endpoints(self, edges: Ints) -> tuple[Ints, Ints]:
-        """The tails and the heads of `edges`."""
+        """Return the tails and the heads of some edges.
+
+        Args:
+            edges: Edge numbers.
+        """
         return self.edges.at("tail", edges), self.edges.at("head", edges)
 
     def with_gates(self, entries: ArrayLike, exits: ArrayLike) -> Self:
-        """This graph with other nodes, as numbers or masks, where tracks may start and end."""
+        """Return this graph with other nodes where tracks may start and end.
+
+        Args:
+            entries: The nodes where a track may start, as numbers or a mask.
+            exits: The nodes where a track may end.
+        """
         graph = copy(self)
         graph.entries = selection(entries, self.n_nodes, "entries")
         graph.exits = selection(exits, self.n_nodes, "exits")
@@ -90,9 +108,13 @@ class Graph:
         nodes: Mapping[str, ArrayLike | Rule] | None = None,
         edges: Mapping[str, ArrayLike | Rule] | None = None,
     ) -> Self:
-        """This graph with further arrays over its nodes and its edges.
+        """Return this graph with further attributes.
 
-        A function from positions to their values stands for an array that is made when it is read.
+        In place of an array, a function from positions to their values is called when it is read.
+
+        Args:
+            nodes: Arrays with one value per node, by name. `frame` cannot be replaced.
+            edges: Arrays with one value per edge, by name. `tail` and `head` cannot be replaced.
         """
         graph = copy(self)
         graph.nodes = self.nodes._extended(nodes or {}, fixed=("frame",))
@@ -100,13 +122,21 @@ class Graph:
         return graph
 
     def as_stretch(self, inner_frames: range | None) -> Self:
-        """This graph as a stretch of a stream, of which only those frames are to be decided."""
+        """Return this graph as a stretch of a stream.
+
+        Args:
+            inner_frames: The frames that are to be decided, or None for a graph that is no stretch.
+        """
         graph = copy(self)
         graph.inner_frames = inner_frames
         return graph
 
     def subgraph(self, keep: ArrayLike) -> Graph:
-        """The nodes in `keep` (numbers or a mask) and the edges between them, in their order."""
+        """Return the graph of some nodes and the edges between them, renumbered in their order.
+
+        Args:
+            keep: The nodes, as numbers or a mask.
+        """
         nodes = selection(keep, self.n_nodes, "keep")
         renumbered = np.full(self.n_nodes, -1)
         renumbered[nodes] = np.arange(len(nodes))

@@ -143,7 +143,12 @@ def _moves(grid: Grid, radius: int) -> tuple[Ints, Ints]:
 
 
 def access_cells(grid: Grid, access: str | ArrayLike) -> Ints:
-    """The cells, ascending, that "border", "all", "none", a mask or a list of cells stands for."""
+    """Return the numbers of the cells where tracks may start and end, in ascending order.
+
+    Args:
+        grid: The grid.
+        access: "border", "all", "none", cell numbers, or a mask of shape (height, width).
+    """
     if not isinstance(access, str):
         cells = np.asarray(access)
         shape = (grid.height, grid.width)

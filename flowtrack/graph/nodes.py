@@ -13,11 +13,18 @@ _log = logging.getLogger("flowtrack")
 
 
 def detection_nodes(detections: Detections, *, keep_repeats: bool = False) -> dict[str, Array]:
-    """Node attributes, sorted by frame and place so that the order of the input changes nothing.
+    """Make node attributes of detections, sorted by frame and place.
 
-    They are `frame`, `row`, the coordinates, `score` if there is one, and the detections' own
-    attributes. Of rows with the same frame, coordinates and `class`, the best scored one is kept,
-    or with `keep_repeats` all of them.
+    The order of the input therefore changes nothing.
+
+    Args:
+        detections: The detections.
+        keep_repeats: Keep all rows with the same frame, coordinates and `class`. By default only
+            the one with the best score is kept.
+
+    Returns:
+        `frame`, `row`, the coordinates, `score` if there is one, and the detections' own
+        attributes.
     """
     row = _sorted_rows(detections, keep_repeats)
     if repeats := len(detections) - len(row):
@@ -33,7 +40,11 @@ def detection_nodes(detections: Detections, *, keep_repeats: bool = False) -> di
 
 
 def class_numbers(nodes: Mapping[str, Array]) -> Ints:
-    """Each node's `class` as a number from 0; all 0 without classes."""
+    """Return each node's `class` as a number from 0. Without classes, all are 0.
+
+    Args:
+        nodes: The node attributes of a graph, or the result of `detection_nodes`.
+    """
     if "class" not in nodes:
         return np.zeros(len(nodes["frame"]), dtype=np.int64)
     kind = nodes["class"]
@@ -43,9 +54,18 @@ def class_numbers(nodes: Mapping[str, Array]) -> Ints:
 def nearest(
     frame: Ints, points: Floats, at_frame: Ints, at_points: Floats, count: int
 ) -> tuple[Floats, Ints]:
-    """For each of `at_points`: how far the `count` nearest `points` of its frame are, and which.
+    """Find the nearest points in the frame of each query.
 
-    Where there are too few, the distance is infinite and the number is -1.
+    Args:
+        frame: The frame of each point.
+        points: Their coordinates, a row each.
+        at_frame: The frame of each query.
+        at_points: The coordinates of the queries.
+        count: How many points to find for each query.
+
+    Returns:
+        The distances and the points' numbers, each of shape (queries, count), the nearest first.
+        Where a frame has too few points, the distance is infinite and the number is -1.
     """
     from scipy.spatial import KDTree
 
@@ -63,16 +83,23 @@ def nearest(
 
 
 def nearest_distances(frame: Ints, points: Floats, step: int) -> Floats:
-    """How far each point is from the nearest other one, `step` occupied frames later.
+    """Return each point's distance from the nearest other one, or infinity if there is none.
 
-    `step` may be 0 or negative. The distance is infinite where there is no such point.
+    Args:
+        frame: The frame of each point.
+        points: Their coordinates, a row each.
+        step: How many occupied frames later to look. It may be 0 or negative.
     """
     rank = np.unique(frame, return_inverse=True)[1]
     return nearest(rank, points, rank + step, points, 1 if step else 2)[0][:, -1]
 
 
 def frame_step(frame: Ints) -> int:
-    """The step at which frames were sampled: 5 for the frames 0, 5, 10, 20."""
+    """Return the step at which frames were sampled: 5 for the frames 0, 5, 10, 20.
+
+    Args:
+        frame: Frame numbers, in any order. Fewer than three distinct ones give 1.
+    """
     present = np.unique(frame)
     return int(np.gcd.reduce(np.diff(present))) if len(present) > 2 else 1
 

@@ -10,7 +10,11 @@ from flowtrack.data.regions import LABEL, OVERLAPS
 
 
 def has_regions(nodes: Mapping[str, Array]) -> bool:
-    """Whether these nodes, or these attributes of detections, come from label masks."""
+    """Return whether nodes come from label masks.
+
+    Args:
+        nodes: The attributes of nodes or of detections.
+    """
     return all(name in nodes for name in (LABEL, OVERLAPS, "area"))
 
 
@@ -20,9 +24,15 @@ def region_overlap(
     head: Ints,
     over: Literal["union", "tail", "head"] = "union",
 ) -> Floats:
-    """The pixels that each tail shares with its later head, `over` the area of both or of one.
+    """Return the share of pixels that pairs of regions have in common.
 
     It is 0 for regions that are more than three masks apart.
+
+    Args:
+        nodes: The node attributes of a graph, or the result of `detection_nodes`.
+        tail: The earlier node of each pair.
+        head: The later node of each pair.
+        over: Whose area the shared pixels are divided by.
     """
     back, label = nodes["frame"][head] - nodes["frame"][tail], nodes[LABEL][tail]
     shared = np.zeros(len(tail))
@@ -34,7 +44,12 @@ def region_overlap(
 
 
 def overlapping_regions(nodes: Mapping[str, Array], *, max_gap: int = 1) -> tuple[Ints, Ints]:
-    """The tails and heads of all regions that share a pixel, at most `max_gap` frames apart."""
+    """Return the tails and the heads of all pairs of regions that share a pixel.
+
+    Args:
+        nodes: The node attributes of a graph, or the result of `detection_nodes`.
+        max_gap: The largest difference of their frame numbers.
+    """
     frame, n = nodes["frame"], len(nodes["frame"])
     back, label, pixels = _triples(nodes).transpose(1, 0, 2)
     slot, head = np.nonzero((pixels > 0) & (back <= max_gap))

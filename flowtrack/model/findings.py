@@ -52,11 +52,17 @@ class Finding:
         return f"{self.observation}, probably because {self.cause}; {self.remedy}"
 
     def log(self) -> None:
-        """As a warning, unless the user's own limit explains it."""
+        """Log this finding as a warning, or as information if the user's own limit explains it."""
         _log.log(logging.INFO if self.kind == "limited" else logging.WARNING, "%s", self)
 
     def explained(self, cause: str, remedy: str = "", **settings: Any) -> "Finding":
-        """With a formulation's own cause and remedy. By default the remedy is to set `settings`."""
+        """Return this finding with a formulation's own cause and remedy.
+
+        Args:
+            cause: The words that follow "probably because".
+            remedy: What to do about it. By default, it is to set the `settings`.
+            **settings: The parameters that carry out the remedy.
+        """
         remedy = remedy or "set " + " and ".join(f"{k}={v}" for k, v in settings.items())
         return replace(self, cause=cause, remedy=remedy, settings=settings)
 

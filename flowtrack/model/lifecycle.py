@@ -69,6 +69,21 @@ class Formulation(Statement):
 
     `+` adds terms and `without` drops them; both give a new formulation. `print` and notebooks
     show its equations.
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True, kw_only=True)
+        ... class Likeliest(ft.Formulation):
+        ...     people: int = ft.parameter(1, "the number of tracks")
+        ...
+        ...     def graph(self, data):
+        ...         return ft.GridGraph(data, access="none")
+        ...
+        ...     def terms(self):
+        ...         yield from (ft.LogOdds(), ft.Conservation(), ft.Capacity())
+        ...         yield ft.TrackCount(exactly=self.people)
+        >>> Likeliest().solve(np.array([[[0.9, 0.2]], [[0.4, 0.8]]])).tracks["x"]
+        array([0, 1])
     """
 
     def __new__(cls, *values: Any, **parameters: Any) -> Self:
@@ -77,34 +92,52 @@ class Formulation(Statement):
 
     @classmethod
     def suits(cls, task: Task) -> int:
-        """How well this formulation suits a task for which none was named: 0 for not at all.
+        """Say how well this formulation suits an input for which none was named.
 
-        The highest number wins. The built-in formulations give 10 to 50.
+        Args:
+            task: The input, and what the user has asked for.
+
+        Returns:
+            0 for not at all. The highest number wins, and the built-in formulations give 10 to 50.
         """
         return 0
 
     def read(self, source: Source) -> Data:
-        """The data for `adapted` and `graph`: by default, what `flowtrack.read` gives."""
+        """Return the data for `adapted` and `graph`: by default, what `flowtrack.read` gives.
+
+        Args:
+            source: A file, a table, an array, or data that has been read already.
+        """
         return read(source)
 
     def adapted(self, data: Data) -> Self:
-        """This formulation with the parameters that it leaves open filled in from `data`.
+        """Return this formulation with the parameters that it leaves open estimated from data.
 
-        Whatever is estimated from the data as a whole belongs here, so that the result treats any
-        part of the sequence as it treats the whole.
+        Whatever is estimated from all of the data belongs here, so that the result treats any part
+        of the sequence as it treats the entire one.
+
+        Args:
+            data: What `read` gives.
         """
         return self
 
     @abstractmethod
     def graph(self, data: Data) -> Graph | Mapping[str, Graph]:
-        """The candidate graph for `data`, or one per named layer."""
+        """Return the candidate graph, or one graph per named layer.
+
+        Args:
+            data: What `read` gives.
+        """
 
     def prepare(self, data: Data, stretch: Stretch | None = None) -> Prepared:
-        """All that a model needs from `data`. Whole sequences and streams both come this way.
+        """Work out all that a model needs from data. Sequences and streams both come this way.
 
         Args:
             data: What `read` gives.
             stretch: Given if `data` is one stretch of a stream. Only the first is `adapted` to.
+
+        Returns:
+            The adapted formulation, its graph, and whatever else it has learned.
         """
         if stretch is not None and stretch.previous is not None:
             return self.continued(stretch.previous, stretch.final)._prepared(data)
@@ -119,7 +152,20 @@ class Formulation(Statement):
         return Prepared(self, self.graph(data))
 
     def build(self, data: Source) -> Model:
-        """The model for `data`, or for anything that `flowtrack.read` takes."""
+        """Build the model for an input, without solving it.
+
+        Args:
+            data: A file, a table, an array, or anything else that `flowtrack.read` takes.
+
+        Returns:
+            The model, which can be printed, analysed, exported, extended with `+` and solved.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> model = Berclaz().build(np.array([[[0.9, 0.2]], [[0.4, 0.8]]]))
+            >>> model.graph
+            <GridGraph: 4 nodes, 4 edges>
+        """
         started = perf_counter()
         read_data = self.read(data)
         model = self.prepare(read_data).build()
@@ -152,10 +198,23 @@ class Formulation(Statement):
         executor: ExecutorLike | None = None,
         **options: Unpack[SolveOptions],
     ) -> Solution | Recordings:
-        """`build`, then `Model.solve`. The solution's `findings` are logged as warnings.
+        """Build the model for an input and solve it. Its `findings` are logged as warnings.
 
-        With `by`, the name of a column or several, each recording is tracked by itself, on the
-        `executor` if there is one.
+        Args:
+            data: A file, a table, an array, or anything else that `flowtrack.read` takes.
+            solver: A solver, or its name.
+            by: The column, or columns, that tell recordings apart. Each is tracked by itself.
+            executor: With `by`, what solves the recordings in parallel.
+            **options: The fields of `Options`, such as `time_limit` in seconds.
+
+        Returns:
+            The verified solution, or with `by` the solutions of all recordings.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> solution = Berclaz().solve(np.array([[[0.9, 0.2]], [[0.4, 0.8]]]))
+            >>> print(solution.status, solution.tracks["x"])
+            optimal [0 1]
         """
         if by is not None:
             return solve_apart(partial(self.solve, solver=solver, **options), data, by, executor)
@@ -164,13 +223,19 @@ class Formulation(Statement):
         return examined(self.build(data).solve(solver, **options))
 
     def findings(self, solution: Solution) -> list[Finding]:
-        """The reasons to doubt a solution of this formulation, each with a remedy."""
+        """Return the reasons to doubt a solution, each with a remedy.
+
+        Args:
+            solution: An integer solution of this formulation's model.
+        """
         return common_findings(solution, self)
 
     def margins(self, solution: Solution, links: pd.DataFrame) -> pd.DataFrame:
-        """The table of `Solution.margins`, given that of the solution's own model.
+        """Return the table for `Solution.margins`. By default, the links of all stages are in it.
 
-        By default the links of other stages join it.
+        Args:
+            solution: A solution of this formulation's model.
+            links: The margins of that model's own links.
         """
         stages = solution.stages
         if len(stages) == 1:
@@ -183,11 +248,19 @@ class Formulation(Statement):
         return across_stages(tables, graphs, main)
 
     def network_form(self, prepared: Prepared) -> Prepared | None:
-        """What a solver of networks is given in place of a model that is none, if anything."""
+        """Return a stand-in for solvers that take only networks, or None if there is none.
+
+        Args:
+            prepared: What the model that is no network was built from.
+        """
         return None
 
     def tracks(self, solution: Solution) -> Tracks:
-        """The finished tracks of a solution."""
+        """Return the finished tracks: by default, the solution's `paths` without their `node`.
+
+        Args:
+            solution: An integer solution of this formulation's model.
+        """
         paths = solution.paths
         columns = {name: values for name, values in paths.columns.items() if name != "node"}
         return Tracks(columns, frames=paths.frames, grid=paths.grid)
@@ -195,26 +268,39 @@ class Formulation(Statement):
     def plot(
         self, solution: Solution, path: PathLike | None = None, *, data: object = None
     ) -> Figure:
-        """The picture of a solution that `--plot` draws: by default, that of `plot_tracks`."""
+        """Return the picture that `--plot` draws: by default, that of `plot_tracks`.
+
+        Args:
+            solution: An integer solution of this formulation's model.
+            path: A .png, .svg, .pdf or .jpg file to write.
+            data: The input, to draw behind the tracks.
+        """
         from flowtrack.plot import plot_tracks
 
         return plot_tracks(solution.tracks, path, data=data)
 
     def longest_link(self) -> int:
-        """The most frames that a link spans, which a stream's margin must hold.
+        """Return the most frames that a link spans, which a stream's margin must hold.
 
         By default it is the parameter `max_gap`, or 0 where there is none.
         """
         return getattr(self, "max_gap", None) or 0
 
     def check_stream(self, data: Data) -> None:
-        """Raise UnsupportedModelError if a stream that begins with `data` cannot be tracked."""
+        """Raise UnsupportedModelError if a stream cannot be tracked.
+
+        Args:
+            data: The first stretch of the stream.
+        """
 
     def continued(self, solution: Solution, frame: int) -> Self:
-        """In a stream: this formulation for the next stretch, with what it must remember.
+        """Return this formulation for the next stretch of a stream, with what it must remember.
 
-        `solution` is that of the last stretch, and its tracks are final before `frame`. Only a
-        formulation whose `graph` or `tracks` depends on the distant past needs this.
+        Only a formulation whose `graph` or `tracks` depends on the distant past needs this.
+
+        Args:
+            solution: The solution of the last stretch.
+            frame: The frame before which its tracks are final.
         """
         return self
 
@@ -249,7 +335,7 @@ class Prepared:
     stages: Mapping[str, Solution] = field(default_factory=dict)
 
     def build(self) -> Model:
-        """The model of the formulation's terms on the graph."""
+        """Return the model of the formulation's terms on the graph."""
         return Model(self.graph, self.formulation.all_terms(), _prepared=self)
 
 
@@ -257,6 +343,11 @@ class Model(Assembly):
     """Terms on a graph, or on one graph per named layer. `Formulation.build` makes one.
 
     `print` and notebooks show its equations and sizes.
+
+    Args:
+        graph: The candidates, or a mapping from each layer's name to its graph.
+        terms: The costs and constraints.
+        formulation: What finishes the tracks and looks for findings, if anything.
 
     Attributes:
         terms: The terms, each under a name of its own.
@@ -266,6 +357,12 @@ class Model(Assembly):
         formulation: What stated the terms, with its open parameters filled in from the data.
         prepared: All that the formulation has made of the data.
         build_seconds: The time that building took.
+
+    Examples:
+        >>> graph = ft.GridGraph(ft.OccupancyMap([[[0.9, 0.7]], [[0.8, 0.6]]]), access="none")
+        >>> model = ft.Model(graph, [ft.LogOdds(), ft.Conservation(), ft.Capacity()])
+        >>> len(model.solve().tracks), len((model + ft.TrackCount(most=1)).solve().tracks)
+        (2, 1)
     """
 
     _data: Data | None = None
@@ -327,7 +424,11 @@ class Model(Assembly):
         return model
 
     def with_costs(self, costs: Mapping[str, ArrayLike]) -> Model:
-        """This model with other `costs` for some families, and no shortcut that the old allowed."""
+        """Return this model with other costs, and without any shortcut that the old ones allowed.
+
+        Args:
+            costs: For some families of `costs`, such as "edge", the new cost of each variable.
+        """
         return Assembly.with_costs(self._open_to_change(), costs)
 
     def _open_to_change(self) -> Model:
@@ -342,11 +443,27 @@ class Model(Assembly):
         return broken_blocks(term, Solution(self, result, _rejoin=False))
 
     def solve(self, solver: str | Solver = "auto", **options: Unpack[SolveOptions]) -> Solution:
-        """Solve, and verify the answer.
+        """Solve the model, and verify the answer.
 
-        The options are `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP),
-        `start` (a solution to start from) and `native` (a mapping in the backend's own words).
-        Ctrl-C raises `Interrupted`, with the best solution so far, if `auto` has found one.
+        Args:
+            solver: A solver, or its name.
+            **options: `time_limit` (seconds), `gap`, `threads`, `verbose`, `relax` (solve the LP),
+                `start` (a solution to start from) and `native` (a mapping in the backend's own
+                words).
+
+        Returns:
+            The solution. If there is none, its `status` says why, and asking for its tracks raises
+            NoSolutionError.
+
+        Raises:
+            UnsupportedModelError: If the solver cannot take this model.
+            Interrupted: On Ctrl-C, with the best solution so far, if `auto` has found one.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> model = Berclaz().build(np.array([[[0.9, 0.2]], [[0.4, 0.8]]]))
+            >>> [round(model.solve(name).objective, 3) for name in ("ksp", "highs")]
+            [-3.584, -3.584]
         """
         model = self.for_solver(solver)
         return Solution(model, model._solved(model.problem, solver, options))
@@ -360,7 +477,11 @@ class Model(Assembly):
             raise Interrupted(Solution(self, stop.best)) from None
 
     def for_solver(self, solver: str | Solver) -> Model:
-        """This model; or its formulation's `network_form`, for a solver that needs a network."""
+        """Return this model, or its formulation's `network_form` if the solver needs a network.
+
+        Args:
+            solver: A solver, or its name.
+        """
         backend = get_solver(solver)
         if tuple(backend.takes) != (FlowNetwork,) or not self.problem.obstacle:
             return self
@@ -378,15 +499,37 @@ class Model(Assembly):
     def conflict(
         self, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
     ) -> Conflict | None:
-        """A small set of rows that cannot all hold, or None if the model has a solution.
+        """Find out why the model has no solution. `Edits` are first held against each other alone.
 
-        At the time limit, the smallest set so far is returned. SolverError is raised if by then it
-        is not known whether there is a solution. `Edits` are first held against each other alone.
+        Args:
+            solver: A solver, or its name.
+            time_limit: The seconds after which the smallest set so far is returned.
+
+        Returns:
+            A small set of rows that cannot all hold, or None if the model has a solution.
+
+        Raises:
+            SolverError: If at the time limit it is not known whether there is a solution.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> model = Berclaz().build(np.full((2, 1, 2), 0.9))
+            >>> model.conflict() is None
+            True
+            >>> sorted((model + ft.Pin(nodes=[0]) + ft.Forbid(nodes=[0])).conflict().terms)
+            ['forbid', 'pin']
         """
         return conflict_of_marks_first(self, solver, time_limit)
 
     def verify(self, x: SparseVector | ArrayLike) -> Solution:
-        """A vector from elsewhere as a feasible Solution. Raises InputError if it is not one."""
+        """Return a vector from elsewhere as a feasible solution, once it has been checked.
+
+        Args:
+            x: One value per column of `problem`.
+
+        Raises:
+            InputError: If the vector is no solution. The message names what it breaks.
+        """
         return Solution(self, self._verified(x))
 
     def _page(self) -> Page:
@@ -437,12 +580,23 @@ class Solution(Proofreading):
         solver: str | Solver = "auto",
         **options: Unpack[SolveOptions],
     ) -> Solution:
-        """The solution of this model with further terms, found from this one, which stays as it is.
+        """Solve this model again with further terms or other costs, starting from this solution.
 
         Args:
-            terms: As for `Model.__add__`.
+            *terms: The costs and constraints to add.
             costs: New arrays for some families of `Model.costs`. The `terms` add theirs to these.
-            solver: It gets this solution as its `start`, if it takes one, and the `options`.
+            solver: A solver, or its name. It gets this solution as its `start`, if it takes one.
+            **options: The fields of `Options`, such as `time_limit` in seconds.
+
+        Returns:
+            A new solution. This one stays as it is.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> solution = Berclaz(access="none").solve(np.array([[[0.9, 0.1]], [[0.4, 0.8]]]))
+            >>> mended = solution.resolve(ft.Forbid(nodes={"frame": 1, "x": 1}))
+            >>> print(solution.tracks["x"], mended.tracks["x"])
+            [0 1] [0 0]
         """
         model = self.model if costs is None else self.model.with_costs(costs)
         if added := [term for given in terms for term in checked_terms(given)]:
@@ -472,7 +626,7 @@ class Solution(Proofreading):
         return self if model is self.model else Solution(model, self.result)
 
     def rounded_tracks(self) -> Tracks:
-        """The tracks of the nearest whole-numbered flow. A row that they break is logged."""
+        """Return the tracks of the nearest integer flow. A row that they break is logged."""
         if not self.fractional_share:
             return self.tracks
         x = rounded(self.model.problem, self.x)

@@ -52,14 +52,24 @@ class Values:
 
     @cached_property
     def fractional_share(self) -> float:
-        """Among the non-zero variables that were declared whole, the share that are not."""
+        """Among the non-zero variables that were declared integer, the share that are not."""
         problem = self.model.problem
         parts = zip(problem.blocks, problem.split(self._found), strict=True)
         values = np.concatenate([part.value for block, part in parts if block.integer])
         return float(np.mean(values != np.rint(values))) if values.size else 0.0
 
     def value(self, expression: Expression) -> Floats:
-        """The value of each entry of an expression made from `model.flow`."""
+        """Return the value of each entry of an expression in this solution.
+
+        Args:
+            expression: It must be made from `model.flow`.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> model = Berclaz().build(np.array([[[0.9, 0.2]], [[0.4, 0.8]]]))
+            >>> model.solve().value(model.flow.node)
+            array([1., 0., 0., 1.])
+        """
         parts = dict(zip(self.model._variables, self.model.problem.split(self.x), strict=True))
         if not expression._parts.keys() <= parts.keys():
             raise ModelError("the expression belongs to another model")
@@ -107,11 +117,31 @@ class Values:
         return by_name(self._sensitivities[1])
 
     def dual_table(self, term: str | None = None) -> pd.DataFrame:
-        """The `duals` of one term or of all: `term`, the labels of each row, and `dual`."""
+        """Tabulate the `duals`, with the labels of their rows.
+
+        Args:
+            term: The name of one constraint. By default, all are listed.
+
+        Returns:
+            A row for each row of the model, with `term`, labels such as `frame`, and `dual`.
+
+        Raises:
+            NoSolutionError: If the solver gave no duals. An LP solver gives them with `relax=True`.
+        """
         return labelled(self._sensitivities[0], term, "term", "dual")
 
     def reduced_cost_table(self, family: str | None = None) -> pd.DataFrame:
-        """The `reduced_costs` of one family or of all: `family`, labels, and `reduced_cost`."""
+        """Tabulate the `reduced_costs`, with the labels of their variables.
+
+        Args:
+            family: The name of one family of variables, such as "edge". By default, all are listed.
+
+        Returns:
+            A row for each variable, with `family`, labels such as `frame`, and `reduced_cost`.
+
+        Raises:
+            NoSolutionError: If the solver gave no duals. An LP solver gives them with `relax=True`.
+        """
         return labelled(self._sensitivities[1], family, "family", "reduced_cost")
 
     @cached_property

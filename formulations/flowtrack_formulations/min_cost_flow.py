@@ -33,6 +33,12 @@ class MinCostFlow(ft.Formulation):
     """The cheapest disjoint paths through boxes or points, or through a graph with its own costs.
 
     Boxes are linked by overlap. Points, and boxes with a `max_distance`, are linked by distance.
+
+    Examples:
+        >>> from flowtrack_formulations import MinCostFlow
+        >>> walker = ft.Detections([0, 1, 3, 4], points=[[0, 0], [1, 0], [3, 0], [4, 0]])
+        >>> MinCostFlow(max_distance=3).solve(walker).tracks["x"]  # frame 2 is filled in
+        array([0., 1., 2., 3., 4.])
     """
 
     score_weight: float = parameter(1.0, "the weight of a detection's log-odds")

@@ -55,7 +55,15 @@ class NodeCost(_Priced):
 
 @dataclass(frozen=True)
 class EdgeCost(_Priced):
-    """Each used edge pays `weight`, times its `attribute` if one is named."""
+    """Each used edge pays `weight`, times its `attribute` if one is named.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p, plain = np.array([[[0.9, 0.1]], [[0.5, 0.6]]]), Berclaz(access="none")
+        >>> slow = plain + ft.EdgeCost(1.0, "distance")
+        >>> print(plain.solve(p).tracks["x"], slow.solve(p).tracks["x"])
+        [0 1] [0 0]
+    """
 
     latex = r"w \sum_{i \to j} a_{ij}\, f_{ij}"
 

@@ -39,7 +39,13 @@ class Capacity(Constraint):
 
 @dataclass(frozen=True, kw_only=True)
 class TrackCount(Constraint):
-    """`least` ≤ the sum of all entries ≤ `most`. Give `exactly` for both."""
+    """`least` ≤ the sum of all entries ≤ `most`. Give `exactly` for both.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> (Berclaz() + ft.TrackCount(most=2)).solve(np.array([[[0.9, 0.6, 0.8]]])).tracks["x"]
+        array([0, 2])
+    """
 
     least: int | None = parameter(None, "the fewest tracks", minimum=0)
     most: int | None = parameter(None, "the most tracks", minimum=0)

@@ -40,6 +40,13 @@ class Tracklets(MotionSettings, Settings):
     How the objects move is estimated from the input; `adapted` shows it, and a value that is given
     is kept. `build` solves the stages "tracklets" and "joins", and gives the model of "tracks". The
     weights are those of that last stage. In every stage, the nodes are the detections.
+
+    Examples:
+        >>> from flowtrack_formulations import Tracklets
+        >>> scene = ft.Scene(frames=30, people=3)
+        >>> solution = Tracklets(frame_rate=10).solve(scene.detections())
+        >>> list(solution.stages), len(solution.tracks)
+        (['tracklets', 'joins', 'tracks'], 3)
     """
 
     stage_names = ("tracks", "tracklets", "joins")
