@@ -23,6 +23,7 @@ class Status(StrEnum):
 
     @property
     def has_solution(self) -> bool:
+        """Whether a solution comes with this status."""
         return self in (Status.OPTIMAL, Status.FEASIBLE, Status.LIMIT_WITH_SOLUTION)
 
 
@@ -31,6 +32,7 @@ class Result:
     """A solver's answer. `flowtrack.solve` verifies it and fills in what the solver left open.
 
     Attributes:
+        status: Why the solver stopped.
         x: One value per column, dense or sparse. Once verified, it is a SparseVector or None.
         objective: The cost of `x`, offset included. It is always recomputed.
         bound: A cost, offset included, that no solution is below.

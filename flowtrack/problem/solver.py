@@ -39,12 +39,20 @@ class Options:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        """The options for these keyword arguments of a `solve`."""
+        """Return the options for the keyword arguments of a `solve`.
+
+        Args:
+            options: Values by name. An unknown name raises UnknownNameError.
+        """
         check_names(cls, options)
         return cls(**options)
 
     def until(self, deadline: Deadline) -> Self:
-        """These options, with the time that is left as their limit."""
+        """Return these options with the time that is left as their limit, if they have one.
+
+        Args:
+            deadline: The deadline that began with the solve.
+        """
         return self if self.time_limit is None else replace(self, time_limit=deadline.limit())
 
 
@@ -85,16 +93,34 @@ class Solver(Protocol):
         """
 
     def solve(self, problem: Any, options: Options) -> Result:
-        """Solve without changing `problem`, or raise UnsupportedModelError with the reason."""
+        """Solve a problem without changing it.
+
+        Args:
+            problem: In one of the forms that the solver `takes`.
+            options: The options of the solve.
+
+        Returns:
+            The answer, which the core then verifies.
+
+        Raises:
+            UnsupportedModelError: With the reason, if the solver cannot take this problem.
+        """
 
 
 def solver_names() -> list[str]:
-    """The names of all registered solvers, whether or not their libraries are installed."""
+    """Return the names of all registered solvers, whether or not their libraries are installed."""
     return plugin_names("solver")
 
 
 def get_solver(solver: str | Solver) -> Solver:
-    """The solver called `adapter` or `adapter:backend`. A solver object is returned as it is."""
+    """Return the solver of a name.
+
+    Args:
+        solver: `adapter` or `adapter:backend`, such as "pulp:cbc". A solver is returned as it is.
+
+    Raises:
+        UnknownNameError: If no solver has that name.
+    """
     if not isinstance(solver, str):
         if not hasattr(solver, "takes"):
             raise InputError(f"solver must be a name or a Solver, not {solver!r}")

@@ -25,9 +25,19 @@ _DEFAULTS = Options()
 def solve(
     problem: AnyProblem, solver: str | Solver = "auto", **options: Unpack[SolveOptions]
 ) -> Result:
-    """Solve a Problem, a FlowNetwork or a LinearProgram, and verify the result.
+    """Solve a problem, and verify the result.
 
-    The options are the fields of `Options`. The duals of a Problem follow `problem.program.rows`.
+    Args:
+        problem: A `Problem`, a `FlowNetwork` or a `LinearProgram`. A model has its own `solve`.
+        solver: A solver, or its name.
+        **options: The fields of `Options`, such as `time_limit` in seconds.
+
+    Returns:
+        The verified result. The duals of a `Problem` follow `problem.program.rows`.
+
+    Raises:
+        UnsupportedModelError: If the solver cannot take the problem.
+        SolverError: If the solver fails, or its answer does not pass verification.
     """
     if not isinstance(problem, AnyProblem):
         hint = "; use its own solve" * hasattr(problem, "solve")

@@ -17,7 +17,13 @@ TOLERANCE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class SparseVector:
-    """`size` numbers that are 0 except at the ascending `index`. `np.asarray` makes them dense."""
+    """A vector that is mostly 0. `np.asarray` makes it dense.
+
+    Attributes:
+        size: Its length.
+        index: The positions of the stored values, in ascending order.
+        value: Those values.
+    """
 
     size: int
     index: Ints
@@ -25,6 +31,11 @@ class SparseVector:
 
     @classmethod
     def of(cls, values: SparseVector | ArrayLike) -> SparseVector:
+        """Return values as a sparse vector.
+
+        Args:
+            values: An array, which is flattened, or a vector that is sparse already.
+        """
         if isinstance(values, SparseVector):
             return values
         dense = np.asarray(values, dtype=np.float64).reshape(-1)
@@ -40,23 +51,41 @@ class SparseVector:
         return dense
 
     def part(self, start: int, stop: int) -> SparseVector:
-        """The entries in `range(start, stop)`, numbered from 0."""
+        """Return a slice of this vector, numbered from 0.
+
+        Args:
+            start: Its first position.
+            stop: The position after its last.
+        """
         first, last = self.index.searchsorted((start, stop))
         index = self.index[first:last]
         return SparseVector(stop - start, index - start if start else index, self.value[first:last])
 
     def where(self, kept: Bools) -> SparseVector:
-        """This vector with 0 in place of each of its `value`s that is not `kept`."""
+        """Return this vector with some of its values set to 0.
+
+        Args:
+            kept: For each entry of `value`, whether it stays.
+        """
         return SparseVector(self.size, self.index[kept], self.value[kept])
 
     def at(self, positions: Ints) -> Floats:
+        """Return the values at some positions, as a dense array.
+
+        Args:
+            positions: In any order.
+        """
         if not self.index.size:
             return np.zeros(len(positions))
         nearest = np.minimum(self.index.searchsorted(positions), self.index.size - 1)
         return np.where(self.index[nearest] == positions, self.value[nearest], 0.0)
 
     def times(self, matrix: csr_array) -> Floats:
-        """`matrix @ self`."""
+        """Return `matrix @ self`.
+
+        Args:
+            matrix: It has `size` columns.
+        """
         if 16 * matrix.nnz < self.size:  # a few rows on a grid: do not write out its variables
             terms = matrix.data * self.at(matrix.indices)
             rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
@@ -64,7 +93,11 @@ class SparseVector:
         return np.asarray(matrix @ np.asarray(self), dtype=np.float64)
 
     def fault(self, size: int) -> str | None:
-        """Why this is not a vector of `size` finite numbers, if it is not."""
+        """Return why this is no valid vector of finite numbers, or None if it is one.
+
+        Args:
+            size: The length that it must have.
+        """
         if self.size != size:
             return f"it has {self.size} values for {size} variables"
         if not np.isfinite(self.value).all():
@@ -75,7 +108,7 @@ class SparseVector:
         return None
 
     def rounded(self) -> SparseVector:
-        """This vector with every value that is within the tolerance of a whole number made one."""
+        """Return this vector with each value rounded that is within tolerance of an integer."""
         whole = np.rint(self.value)
         if np.array_equal(whole, self.value):
             return self

@@ -34,6 +34,9 @@ def plot_iterations(model: ft.Model, path: str | os.PathLike[str] | None = None)
     Args:
         model: A small model that is a flow network. Its first 11 paths get a panel each.
         path: A .png, .svg, .pdf or .jpg file to write.
+
+    Returns:
+        The Matplotlib figure.
     """
     if not isinstance(model, ft.Model):
         raise ft.InputError(f"plot_iterations takes a model, not {type(model).__name__}")

@@ -45,6 +45,9 @@ def iterations(model: Model | FlowNetwork) -> Iterator[Iteration]:
 
     The last is the optimum; if there is none, it is best to have no track. The network's bounds on
     the number of tracks are kept: paths that gain nothing are added up to its minimum.
+
+    Args:
+        model: A model that is a flow network, with at most one track per node and no pins.
     """
     network = model.problem.network if isinstance(model, Model) else model
     arcs = _split_graph(network)
