@@ -56,8 +56,12 @@ class Scene:
     )
     misses: float = parameter(0.05, "The chance to miss a person in a frame.", minimum=0, maximum=1)
     clutter: float = parameter(0.5, "The mean number of false alarms per frame.", minimum=0)
-    noise: float = parameter(0.1, "The deviation of a detection from its person.", minimum=0)
-    box: float | None = parameter(None, "The side of a detected box. None: points.", above=0)
+    noise: float = parameter(
+        0.1, "The deviation of a detection from its person, in cells.", minimum=0
+    )
+    box: float | None = parameter(
+        None, "The side of a detected box, in cells. Without it, detections are points.", above=0
+    )
     shirts: float = parameter(
         0.0,
         "The chance that a detection shows its person's number, as the attribute `shirt`. That "

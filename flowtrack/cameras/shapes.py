@@ -21,9 +21,11 @@ _PAIRS = np.triu_indices(len(_CORNERS), 1)
 class Shape:
     """An upright figure; or with a `length`, a block that can turn. The default is a person."""
 
-    height: float = parameter(PERSON, "in metres", above=0)
-    width: float = parameter(0.5, "in metres", above=0)
-    length: float | None = parameter(None, "in metres, along the object's heading", above=0)
+    height: float = parameter(PERSON, "the height, in metres", above=0)
+    width: float = parameter(0.5, "the width, in metres", above=0)
+    length: float | None = parameter(
+        None, "the length along the object's heading, in metres (an upright figure)", above=0
+    )
     orientations: int = parameter(
         1,
         "the headings: number o is turned from x towards y by o / orientations of a turn",

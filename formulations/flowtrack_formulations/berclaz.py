@@ -30,25 +30,42 @@ class Berclaz(ft.Formulation):
     """
 
     radius: int | None = parameter(
-        None, "cells that an object can move per frame (1; for detections, estimated)", minimum=0
+        None,
+        "the cells that an object can move per frame, along each axis (1; for detections, "
+        "estimated)",
+        minimum=0,
     )
     access: Access | None = parameter(
-        None, "cells where objects may come and go, as x + y·width (border; observed)"
+        None,
+        "where tracks may start and end in any frame: border, all, none, observed, or cells as x "
+        "+ y·width (border; for detections, observed)",
     )
     entry_cost: float = parameter(0.0, "the price of starting a track, in the first frame too")
     exit_cost: float = parameter(0.0, "the price of ending a track")
     track_cost: float | None = parameter(
-        None, "a further price of each track (0; estimated for detections if those two are 0)"
+        None,
+        "a further price of each track (0; for detections, estimated if entry_cost and exit_cost "
+        "are 0)",
     )
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
     prune: float | None = parameter(
-        None, "drop nodes with no probability this high nearby (Eq. 19)", minimum=0, maximum=1
+        None,
+        "drop the nodes that have no probability this high nearby, by Eq. 19",
+        minimum=0,
+        maximum=1,
     )
-    prune_cells: float = parameter(3.0, "nearby is closer than this many cells", above=0)
-    prune_frames: int = parameter(3, "nearby is closer than this many frames", minimum=1)
-    edges_only: bool = parameter(False, "write the program without node variables (Eq. 11)")
+    prune_cells: float = parameter(
+        3.0, "for prune: nearby means closer than this many cells", above=0
+    )
+    prune_frames: int = parameter(
+        3, "for prune: nearby means closer than this many frames", minimum=1
+    )
+    edges_only: bool = parameter(False, "write the program without node variables, as in Eq. 11")
     move_cost: float | None = parameter(
-        None, "the price of a move, per square of its cells (0; estimated)", minimum=0
+        None,
+        "the price of a move, times the square of its length in cells (0; for detections, "
+        "estimated)",
+        minimum=0,
     )
     min_distance: float = parameter(
         0.0,
@@ -56,13 +73,18 @@ class Berclaz(ft.Formulation):
         minimum=0,
     )
     sparse: bool | None = parameter(
-        None, "keep only the cells near what was seen (for detections, if moves have a price)"
+        None,
+        "keep only the cells near what was seen (false; for detections, true if moves have a "
+        "price)",
     )
     cell_size: float | Sequence[float] | None = parameter(
-        None, "for detections: the side of a cell on the ground, or its two sides", above=0
+        None,
+        "for detections: the side of a cell, or its two sides, in the unit of their positions",
+        above=0,
     )
     bounds: Sequence[float] | None = parameter(
-        None, "for detections: least x, least y, greatest x, greatest y (around them all)"
+        None,
+        "for detections: the grid's least x, least y, greatest x and greatest y (around them all)",
     )
     area: Sequence[float] | None = parameter(None, HELP)
 

@@ -30,7 +30,9 @@ from flowtrack_formulations.grid_affinity.observations import (
 @dataclass(frozen=True, kw_only=True)
 class Settings(ft.Formulation):
     weighting: Literal["relative", "plain"] = parameter(
-        "relative", "each cue against what is usual in the input, or the paper's Eq. 7"
+        "relative",
+        "relative weighs each cue against what is usual in the input, and plain is the paper's "
+        "Eq. 7",
     )
     position_weight: float = parameter(1.0, "λ₁: the weight of position", minimum=0)
     appearance_weight: float | None = parameter(
@@ -39,31 +41,56 @@ class Settings(ft.Formulation):
     orientation_weight: float | None = parameter(
         None, "λ₃: the weight of orientation (1 if the input has it)", minimum=0
     )
-    position_sigma: float = parameter(0.5, "σ of position (Eq. 8)", minimum=1e-6, maximum=1e6)
-    appearance_sigma: float = parameter(0.5, "σ of appearance (Eq. 9)", minimum=1e-6, maximum=1e6)
+    position_sigma: float = parameter(
+        0.5,
+        "the width σ of the position affinity in Eq. 8, whose distances are in the unit of the "
+        "tracks",
+        minimum=1e-6,
+        maximum=1e6,
+    )
+    appearance_sigma: float = parameter(
+        0.5, "the width σ of the appearance affinity in Eq. 9", minimum=1e-6, maximum=1e6
+    )
     orientation_sigma: float = parameter(
-        0.5, "σ of orientation (Eq. 10)", minimum=1e-6, maximum=1e6
+        0.5, "the width σ of the orientation affinity in Eq. 10", minimum=1e-6, maximum=1e6
     )
     appearance_metric: Literal["bhattacharyya", "hellinger"] = parameter(
-        "bhattacharyya", "of two histograms with overlap c: −log c, or √(1 − c)"
+        "bhattacharyya",
+        "the distance of two histograms with the overlap c: −log c for bhattacharyya, or √(1 − c) "
+        "for hellinger",
     )
-    orientation_period: float = parameter(math.tau, "a full turn: 360 for degrees", above=0)
-    cues: Sequence[Cue | CueFunction] = parameter((), "further cues, from Python")
+    orientation_period: float = parameter(
+        math.tau, "a full turn in the input's unit of angles: 360 for degrees", above=0
+    )
+    cues: Sequence[Cue | CueFunction] = parameter(
+        (), "further cues, which can be given only from Python"
+    )
     missing: float | None = parameter(
-        None, "the affinity where appearance or orientation lacks (left out)", minimum=0, maximum=1
+        None,
+        "the affinity on a link that lacks appearance or orientation (that cue is left out)",
+        minimum=0,
+        maximum=1,
     )
     affinity_weight: float = parameter(1.0, "the weight of all cues together", minimum=0)
     mismatch_cost: float | None = parameter(
-        None, "relative: the price of a cue that shows another person (estimated)", minimum=0
+        None,
+        "for the relative weighting: the price of a cue that shows another person (estimated)",
+        minimum=0,
     )
     move_cost: float | None = parameter(
-        None, "relative: the price of a unit of −log position affinity (estimated)", minimum=0
+        None,
+        "for the relative weighting: the price of a unit of −log position affinity (estimated)",
+        minimum=0,
     )
     same_distances: Sequence[float] | None = parameter(
-        None, "relative: for appearance, orientation and `cues`, the free √−log A (estimated)"
+        None,
+        "for the relative weighting: the distance √(−log A) that costs nothing, for appearance, "
+        "orientation and each of the cues (estimated)",
     )
     other_distances: Sequence[float] | None = parameter(
-        None, "relative: likewise, the √−log A between two people (estimated)"
+        None,
+        "for the relative weighting: the usual distance √(−log A) between two people, in the "
+        "order of same_distances (estimated)",
     )
     score_weight: float = parameter(1.0, "the weight of a cell's log-odds")
     entry_cost: float = parameter(5.0, "the price of starting a track, in the first frame too")
@@ -74,19 +101,28 @@ class Settings(ft.Formulation):
     track_count: int | None = parameter(None, "the exact number of tracks", minimum=0)
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
     radius: int | None = parameter(
-        None, "cells that an object can move per frame (estimated)", minimum=0
+        None, "the cells that an object can move per frame, along each axis (estimated)", minimum=0
     )
     access: Access | None = parameter(
-        None, "cells where objects may come and go, as x + y·width (border; observed)"
+        None,
+        "where tracks may start and end in any frame: border, all, none, observed, or cells as x "
+        "+ y·width (observed; for maps and streams, border)",
     )
     sparse: bool | None = parameter(
-        None, "keep only the cells near what was seen (if the whole grid is large)"
+        None,
+        "keep only the cells near what was seen (true if the grid is large, or if frames are "
+        "sampled)",
     )
     cell_size: float | Sequence[float] | None = parameter(
-        None, "for observations: a cell's side, or its two sides (x and y number cells)", above=0
+        None,
+        "for observations: the side of a cell, or its two sides, in the unit of their positions "
+        "(x and y are a cell's column and row)",
+        above=0,
     )
     bounds: Sequence[float] | None = parameter(
-        None, "for observations: least x, least y, greatest x, greatest y (around them all)"
+        None,
+        "for observations: the grid's least x, least y, greatest x and greatest y (around them "
+        "all)",
     )
     area: Sequence[float] | None = parameter(None, HELP)
     background: float = parameter(

@@ -60,53 +60,107 @@ class Interacting(ft.Formulation):
     }
 
     preset: Literal["cars-people", "people-bags", "players-ball"] | None = parameter(
-        None, "the values for a kind of scene"
+        None, "a kind of scene, which gives values to the parameters that are unset"
     )
-    capacity: int | None = parameter(None, "the most containees in a container (5)", minimum=0)
+    capacity: int | None = parameter(
+        None, "the most containees in a container (5; for detections, estimated)", minimum=0
+    )
     driver: bool | None = parameter(None, "whether only a loaded container can move (false)")
     reach: float | None = parameter(
-        None, "how far from a container an event may be (maps: 0, its own cell)", minimum=0
+        None,
+        "how far from a container a containee may enter or leave it, in the unit of the positions "
+        "(0, which is its own cell; for detections, estimated)",
+        minimum=0,
     )
     encloses: bool | None = parameter(None, "whether what is held is out of sight (true)")
-    min_containees: int | None = parameter(None, "the fewest in a frame, seen or not", minimum=0)
-    max_containees: int | None = parameter(None, "the most in a frame, seen or not", minimum=0)
-    min_containers: int | None = parameter(None, "the fewest in a frame", minimum=0)
-    max_containers: int | None = parameter(None, "the most in a frame", minimum=0)
-    entry_cost: float | None = parameter(None, "the price of each object (5)", minimum=0)
-    hidden_surcharge: float = parameter(
-        0.1, "its surcharge if it arrives in a container", minimum=0
+    min_containees: int | None = parameter(
+        None, "the fewest containees in a frame, seen or not", minimum=0
     )
-    transfer_cost: float | None = parameter(None, "the price of each event (0.1)", minimum=0)
-    container_radius: float | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
-    containee_radius: float | None = parameter(None, "cells that it moves per frame (1)", minimum=0)
+    max_containees: int | None = parameter(
+        None, "the most containees in a frame, seen or not", minimum=0
+    )
+    min_containers: int | None = parameter(None, "the fewest containers in a frame", minimum=0)
+    max_containers: int | None = parameter(None, "the most containers in a frame", minimum=0)
+    entry_cost: float | None = parameter(
+        None, "the price of each object (5; for detections, 0)", minimum=0
+    )
+    hidden_surcharge: float = parameter(
+        0.1, "what a containee pays beyond entry_cost if it arrives inside a container", minimum=0
+    )
+    transfer_cost: float | None = parameter(
+        None,
+        "the price of entering a container, and of leaving one (0.1; for detections, estimated)",
+        minimum=0,
+    )
+    container_radius: float | None = parameter(
+        None,
+        "the cells that a container can move per frame, along each axis; for detections, the "
+        "length of a step between sampled frames, in units of any cell_size (1; for detections, "
+        "estimated)",
+        minimum=0,
+    )
+    containee_radius: float | None = parameter(
+        None,
+        "the cells that a containee can move per frame, along each axis; for detections, the "
+        "length of a step between sampled frames, in units of any cell_size (1; for detections, "
+        "estimated)",
+        minimum=0,
+    )
     container_stray_cost: float | None = parameter(
-        None, "for detections: the price of beginning or ending at no entrance", minimum=0
+        None,
+        "for detections: the price of a container's track starting or ending away from an "
+        "entrance (estimated)",
+        minimum=0,
     )
     containee_stray_cost: float | None = parameter(
-        None, "for detections: the price of beginning or ending at no entrance", minimum=0
+        None,
+        "for detections: the price of a containee's track starting or ending away from an "
+        "entrance (estimated)",
+        minimum=0,
     )
     max_gap: int | None = parameter(
-        None, "for detections: the most frames from one end of a link to the other", minimum=1
+        None,
+        "for detections: the longest link, in frames, rounded down to a multiple of the step "
+        "between sampled frames (estimated)",
+        minimum=1,
     )
-    container_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
-    containee_turn: int = parameter(1, "orientations that it turns per frame", minimum=0)
+    container_turn: int = parameter(
+        1, "the orientations by which a container can turn per frame", minimum=0
+    )
+    containee_turn: int = parameter(
+        1, "the orientations by which a containee can turn per frame", minimum=0
+    )
     container_symmetry: int | None = parameter(
-        None, "2 if half a turn looks the same (1)", minimum=1
+        None, "2 if a container looks the same after half a turn (1)", minimum=1
     )
     containee_symmetry: int | None = parameter(
-        None, "2 if half a turn looks the same (1)", minimum=1
+        None, "2 if a containee looks the same after half a turn (1)", minimum=1
     )
-    container_size: Sequence[float] | None = parameter(None, "its footprint's length and width")
-    containee_size: Sequence[float] | None = parameter(None, "its footprint's length and width")
+    container_size: Sequence[float] | None = parameter(
+        None, "the length and width of a container's footprint, in the unit of the positions"
+    )
+    containee_size: Sequence[float] | None = parameter(
+        None, "the length and width of a containee's footprint, in the unit of the positions"
+    )
     container_access: Literal["border", "all", "none"] | Sequence[int] | None = parameter(
-        None, "cells where it may come and go (border)"
+        None,
+        "where a container may come and go: border, all, none, or cells as x + y·width (the "
+        "input's, or border; for detections, estimated)",
     )
     containee_access: Literal["border", "all", "none"] | Sequence[int] | None = parameter(
-        None, "cells where it may come and go (border)"
+        None,
+        "where a containee may come and go: border, all, none, or cells as x + y·width (the "
+        "input's, or border; for detections, estimated)",
     )
-    cell_size: float | None = parameter(None, "the side of a cell, if the input has none", above=0)
-    exclusion_form: Literal["cliques", "neighbourhoods"] = parameter("cliques", "the form of Eq. 6")
-    reduce: bool = parameter(True, "keep only tracklets and the paths that join them (§3.4)")
+    cell_size: float | None = parameter(
+        None, "the side of a cell in the unit of the positions, if the input has none", above=0
+    )
+    exclusion_form: Literal["cliques", "neighbourhoods"] = parameter(
+        "cliques",
+        "whether Eq. 6 has a row for each clique of overlapping footprints, or for each node and "
+        "its neighbours",
+    )
+    reduce: bool = parameter(True, "keep only tracklets and the paths that join them, as in §3.4")
     _on_grid: bool = field(default=True, compare=False)
     _aboard: Aboard | None = field(default=None, compare=False)
     _chosen: ft.Tracks | None = field(default=None, compare=False)

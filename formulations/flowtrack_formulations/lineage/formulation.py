@@ -58,8 +58,10 @@ class Lineage(MotionSettings):
         "c_{ijk}": "the price that a term gives those three",
     }
 
-    link_weight: float = parameter(1.0, "the weight of a link's surprise")
-    midpoint_weight: float = parameter(1.0, "the weight of daughters being off their mother")
+    link_weight: float = parameter(1.0, "the weight of a link's distance from its prediction")
+    midpoint_weight: float = parameter(
+        1.0, "the weight of the distance between a mother and her daughters' midpoint"
+    )
     separation_weight: float = parameter(1.0, "the weight of an unusual distance between daughters")
     score_weight: float = parameter(1.0, "the weight of a detection's log-odds")
     detection_cost: float = parameter(-1.0, "the price of using a detection, beside its log-odds")
@@ -67,43 +69,69 @@ class Lineage(MotionSettings):
     exit_cost: float | None = parameter(None, "the price of vanishing (estimated)")
     division_cost: float | None = parameter(None, "the price of dividing (estimated)")
     merge_cost: float | None = parameter(None, "the price of merging (estimated)")
-    gap_cost: float | None = parameter(None, "the price of each missed frame (estimated)")
+    gap_cost: float | None = parameter(
+        None, "the price of each sampled frame that a link skips (estimated)"
+    )
     division_room_weight: float | None = parameter(
-        None, "the weight of a mother's room (estimated)"
+        None, "the weight of a mother's distance to her nearest cells (estimated)"
     )
     exit_room_weight: float | None = parameter(
-        None, "the weight of the room at an exit (estimated)"
+        None, "the weight of a vanishing cell's distance to its nearest cells (estimated)"
     )
     overlap_weight: float | None = parameter(
-        None, "a link's gain per root of its regions' overlap, for label masks (estimated)"
+        None,
+        "for label masks: a link's gain, times the square root of its regions' IoU (estimated)",
     )
-    redivision_cost: float = parameter(3.0, "the price of a daughter dividing at once", minimum=0)
+    redivision_cost: float = parameter(
+        3.0, "the price of a daughter dividing in her first frame", minimum=0
+    )
     border_share: float | None = parameter(
-        None, "the share of entry and exit costs at the border (estimated)", minimum=0, maximum=1
+        None,
+        "the share of entry_cost and exit_cost that is paid at the border (estimated)",
+        minimum=0,
+        maximum=1,
     )
-    divisions: bool = parameter(True, "a cell may become two")
-    merges: bool = parameter(False, "two cells may become one")
-    max_gap: int = parameter(3, "the longest link, in steps between sampled frames", minimum=1)
-    voxel_size: Sequence[float] | None = parameter(None, "the length of a unit of x, y and z")
+    divisions: bool = parameter(True, "whether a cell may become two")
+    merges: bool = parameter(False, "whether two cells may become one")
+    max_gap: int = parameter(
+        3,
+        "the longest link, in steps between sampled frames: 1 skips none, and a step is 5 frames "
+        "in the frames 0, 5, 10",
+        minimum=1,
+    )
+    voxel_size: Sequence[float] | None = parameter(
+        None, "the length of a unit of x, y and z, in that order"
+    )
     step_scale: float | None = parameter(
-        None, "the usual error of a predicted step, along one axis (estimated)", above=0
+        None,
+        "the usual error of a predicted step along one axis, after voxel_size (estimated)",
+        above=0,
     )
     daughter_distance: float | None = parameter(
-        None, "the usual distance between new daughters (estimated)", above=0
+        None, "the usual distance between new daughters, after voxel_size (estimated)", above=0
     )
     max_distance: float | None = parameter(
-        None, "the farthest that a link ends from its prediction (estimated)", above=0
+        None,
+        "the farthest that a link of one step ends from its prediction, after voxel_size "
+        "(estimated)",
+        above=0,
     )
-    neighbours: int = parameter(4, "the candidates of a cell in the next frame", minimum=1)
+    neighbours: int = parameter(
+        4, "how many cells of the next sampled frame each cell may be linked to", minimum=1
+    )
     predict: bool = parameter(True, "expect cells to move as their neighbours do, and as they did")
     scores: ScoreScale = parameter("auto", "how scores become probabilities")
-    keep_all: bool | None = parameter(None, "use every detection (without scores or exclusions)")
-    exclusive_by: str | None = parameter(None, "a column; per frame, one row of each value is used")
+    keep_all: bool | None = parameter(
+        None, "use every detection (true if there are no scores and no exclusions)"
+    )
+    exclusive_by: str | None = parameter(
+        None, "a column: of the rows of one frame that share a value in it, at most one is used"
+    )
     min_distance: float | None = parameter(
         None, "the least distance between cells, in the input's coordinates", above=0
     )
     given_costs: bool | None = parameter(
-        None, "no costs of motion; use the graph's (if it has any)"
+        None, "use the input graph's costs in place of those of motion and scores (if it has any)"
     )
     interpolate: bool = parameter(False, "fill the frames that links skip")
 

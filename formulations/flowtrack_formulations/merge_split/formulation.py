@@ -54,30 +54,47 @@ class MergeSplit(ft.Pipeline):
 
     merges: bool = parameter(True, "allow merges and splits; false is the one-to-one baseline")
     form: Literal["ilp", "assignment", "restricted-ilp"] | None = parameter(
-        None, "stage 1 (ilp; assignment for a solver that takes only networks)"
+        None, "how stage 1 is written (ilp; for a solver that takes only networks, assignment)"
     )
-    max_gap: int = parameter(59, "the longest link, in steps between sampled frames", minimum=1)
+    max_gap: int = parameter(
+        59,
+        "the longest link, in steps between sampled frames: 1 skips none, and a step is 5 frames "
+        "in the frames 0, 5, 10",
+        minimum=1,
+    )
     min_inside: float = parameter(
-        0.5, "α: the share of each part that lies in the merged box", above=0, maximum=1
+        0.5, "α: the least share of each part that lies in the merged box", above=0, maximum=1
     )
     false_alarm: float = parameter(1e-5, "β: the chance that a blob is false", above=0, maximum=0.5)
     gate: float = parameter(4.0, "the Kalman gate of tracklets, in standard deviations", above=0)
     border_noise: float = parameter(
-        0.5, "σ of a start's or end's distance from the border", above=0
+        0.5,
+        "the deviation of a start's or an end's distance from the border, in box sizes",
+        above=0,
     )
     image: Sequence[float] | None = parameter(
-        None, "width and height, or left, top, right and bottom (the video's, or around all boxes)"
+        None,
+        "the picture's width and height, or its left, top, right and bottom (the video's, or "
+        "around all boxes)",
     )
-    position_noise: float | None = parameter(None, "σ of a box's centre (estimated)", above=0)
+    position_noise: float | None = parameter(
+        None,
+        "the deviation of a box's centre, in box sizes, which are √(width · height) (estimated)",
+        above=0,
+    )
     size_noise: float | None = parameter(
-        None, "σ of a side's change per frame (estimated)", above=0
+        None,
+        "the deviation of a side's change per sampled frame, in box sizes (estimated)",
+        above=0,
     )
-    speed: float | None = parameter(None, "σ of the velocity, per frame (estimated)", above=0)
+    speed: float | None = parameter(
+        None, "the deviation of the velocity, in box sizes per sampled frame (estimated)", above=0
+    )
     appearance_noise: float | None = parameter(
         None, "the usual distance between descriptors of one object (estimated)", above=0
     )
     join_parts: bool | None = parameter(
-        None, "join two small blobs that are together one object's size (for a video's blobs)"
+        None, "join two small blobs that together have one object's size (true for a video's blobs)"
     )
     repair_counts: bool = parameter(True, "let stage 2 mend stage 1; false is Eq. 19 as printed")
     stage_solver: str = parameter("auto", "the solver of stages 2 and 3")
