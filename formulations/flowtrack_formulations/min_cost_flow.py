@@ -44,16 +44,26 @@ class MinCostFlow(ft.Formulation):
     score_weight: float = parameter(1.0, "the weight of a detection's log-odds")
     detection_cost: float = parameter(0.0, "the price of using a detection, beside its log-odds")
     link_weight: float = parameter(
-        2.0, "the price of a link at no overlap, or at the edge of the gate"
+        2.0, "the price of a link between boxes that do not overlap, or of a step of max_distance"
     )
     gap_cost: float = parameter(0.5, "the price of each frame that a link skips")
     entry_cost: float = parameter(2.0, "the price of starting a track")
     exit_cost: float = parameter(2.0, "the price of ending a track")
-    min_iou: float = parameter(0.3, "the least overlap of linked boxes", minimum=0, maximum=1)
-    max_distance: float | None = parameter(
-        None, "the farthest that an object moves per frame (for points: estimated)", above=0
+    min_iou: float = parameter(
+        0.3, "the least intersection over union of linked boxes", minimum=0, maximum=1
     )
-    max_gap: int = parameter(5, "the most frames from one end of a link to the other", minimum=1)
+    max_distance: float | None = parameter(
+        None,
+        "the farthest that an object moves per frame, in the input's unit (for points, estimated; "
+        "boxes are linked by overlap)",
+        above=0,
+    )
+    max_gap: int = parameter(
+        5,
+        "the longest link, in frames, whether they were sampled or not: 1 skips none, and the "
+        "frames 0, 5, 10 need at least 5",
+        minimum=1,
+    )
     max_tracks: int | None = parameter(None, "the most tracks", minimum=0)
     scores: ScoreScale = parameter("auto", "how scores become probabilities")
     interpolate: bool = parameter(True, "fill the frames that links skip")

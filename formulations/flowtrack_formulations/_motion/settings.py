@@ -20,18 +20,39 @@ _log = logging.getLogger("flowtrack")
 
 @dataclass(frozen=True, kw_only=True)
 class MotionSettings(ft.Formulation):
-    step: int | None = parameter(None, "the frames between samples (estimated)", minimum=1)
-    noise: PerAxis = parameter(None, "the deviation of a detection from its object (estimated)")
-    diffusion: PerAxis = parameter(None, "the deviation of a step's random part (estimated)")
-    speed: PerAxis = parameter(None, "the deviation of a step's persistent part (estimated)")
+    step: int | None = parameter(
+        None,
+        "the frames from one sample to the next: 5 for the frames 0, 5, 10 (estimated)",
+        minimum=1,
+    )
+    noise: PerAxis = parameter(
+        None,
+        "the deviation of a detection from its object, per axis, in the input's unit or, for "
+        "boxes, in box heights (estimated)",
+    )
+    diffusion: PerAxis = parameter(
+        None,
+        "the deviation of the part of a step that is new each time, in the unit of noise "
+        "(estimated)",
+    )
+    speed: PerAxis = parameter(
+        None, "the deviation of the part of a step that persists, in the unit of noise (estimated)"
+    )
     persistence: PerAxis = parameter(
-        None, "the share of that which the next step keeps (estimated)"
+        None, "the share of a step's persistent part that the next step keeps (estimated)"
     )
     tails: float | None = parameter(
-        None, "the degrees of freedom of errors (estimated)", minimum=1, maximum=1000
+        None,
+        "the degrees of freedom of the errors' t-distribution; few mean frequent outliers "
+        "(estimated)",
+        minimum=1,
+        maximum=1000,
     )
     variety: float | None = parameter(
-        None, "how much objects differ in liveliness (estimated)", minimum=0, maximum=0.9
+        None,
+        "how readily an object is taken to be calmer or livelier than the rest (estimated)",
+        minimum=0,
+        maximum=0.9,
     )
     coherence: float | None = parameter(
         None,
@@ -52,10 +73,14 @@ class MotionSettings(ft.Formulation):
         None, "the chance that a detection starts a track (estimated)", minimum=0, maximum=1
     )
     death_rate: float | None = parameter(
-        None, "the chance that it ends one (estimated)", minimum=0, maximum=1
+        None, "the chance that a detection ends a track (estimated)", minimum=0, maximum=1
     )
-    border_births: PerAxis = parameter(None, "what a border adds to birth_rate (estimated)")
-    border_deaths: PerAxis = parameter(None, "what a border adds to death_rate (estimated)")
+    border_births: PerAxis = parameter(
+        None, "what the border of each axis adds to birth_rate (estimated)"
+    )
+    border_deaths: PerAxis = parameter(
+        None, "what the border of each axis adds to death_rate (estimated)"
+    )
 
     _estimated: tuple[str, ...] = field(default=(), compare=False)
 
