@@ -25,20 +25,25 @@ _RANGE = (0.02, 0.98)
 
 
 def score_scale(score: Floats | None) -> ScoreScale:
-    """What "auto" means for these scores."""
+    """Return what "auto" means for some scores: "ignore", "probability" or "calibrate".
+
+    Args:
+        score: The detector's scores, or None if there are none.
+    """
     if score is None or not score.size or score.min() == score.max():
         return "ignore"
     return "probability" if score.min() >= 0 and score.max() <= 1 else "calibrate"
 
 
 def probabilities(nodes: Mapping[str, Array], scores: ScoreScale = "auto") -> Floats:
-    """The probability that each of the `detection_nodes` is an object.
+    """Return the probability that each node is an object.
 
     Args:
+        nodes: The result of `detection_nodes`.
         scores: "probability" takes the scores as they are, "calibrate" estimates what they mean,
             "blend" stretches scores in [0, 1] so that the best are 1 and moves them towards that
-            estimate, and "ignore" gives every node 0.95. "auto" ignores absent or constant
-            scores, takes those in [0, 1] as they are, and calibrates the others.
+            estimate, and "ignore" gives every node 0.95. "auto" ignores absent or constant scores,
+            takes those in [0, 1] as they are, and calibrates the others.
     """
     if scores == "auto":
         scores = score_scale(nodes.get("score"))

@@ -65,7 +65,13 @@ class Interrupted(KeyboardInterrupt):
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
-    """The error for a `name` that is not among the `known` ones."""
+    """Return the error for a name that is not known, with the closest one that is.
+
+    Args:
+        kind: What the name should be the name of, such as "solver".
+        name: The name that was given.
+        known: The valid names.
+    """
     names = list(known)
     close = get_close_matches(str(name), names, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
@@ -74,7 +80,14 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameEr
 
 @contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
-    """Turn a failed import in the block into an error that gives the install command."""
+    """Turn a failed import in the block into an error that gives the install command.
+
+    Args:
+        extra: The name of the package's extra that holds the library, such as "plot".
+
+    Yields:
+        Nothing. Use it in a `with` statement around the import.
+    """
     try:
         yield
     except ModuleNotFoundError as error:

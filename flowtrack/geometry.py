@@ -8,38 +8,69 @@ __all__ = ["area", "box_iou", "centred", "far_corner", "from_centres", "hull", "
 
 
 def from_centres(shapes: Floats) -> Floats:
-    """The boxes with these centres, widths and heights."""
+    """Return boxes as left, top, width and height.
+
+    Args:
+        shapes: Rows of the centre's x and y, the width and the height.
+    """
     return np.concatenate([shapes[..., :2] - shapes[..., 2:] / 2, shapes[..., 2:]], axis=-1)
 
 
 def centred(boxes: Floats) -> Floats:
-    """The centre, width and height of each box: the form in which boxes move."""
+    """Return the centre, width and height of each box: the form in which boxes move.
+
+    Args:
+        boxes: Rows of left, top, width and height.
+    """
     return np.concatenate([boxes[..., :2] + boxes[..., 2:] / 2, boxes[..., 2:]], axis=-1)
 
 
 def far_corner(boxes: Floats) -> Floats:
-    """The right and bottom sides."""
+    """Return the right and bottom sides of each box.
+
+    Args:
+        boxes: Rows of left, top, width and height.
+    """
     return boxes[..., :2] + boxes[..., 2:]
 
 
 def area(boxes: Floats) -> Floats:
-    """Width times height."""
+    """Return the area of each box.
+
+    Args:
+        boxes: Rows of left, top, width and height.
+    """
     return boxes[..., 2] * boxes[..., 3]
 
 
 def hull(first: Floats, second: Floats) -> Floats:
-    """The smallest box around both."""
+    """Return the smallest box around each pair of boxes.
+
+    Args:
+        first: Boxes of shape (..., 4).
+        second: Boxes that broadcast against them.
+    """
     near = np.minimum(first[..., :2], second[..., :2])
     return np.concatenate([near, np.maximum(far_corner(first), far_corner(second)) - near], axis=-1)
 
 
 def shared_area(first: Floats, second: Floats) -> Floats:
-    """The area of the intersection, broadcast."""
+    """Return the area of the intersection of pairs of boxes.
+
+    Args:
+        first: Boxes of shape (..., 4).
+        second: Boxes that broadcast against them.
+    """
     return intersection(np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0))
 
 
 def box_iou(first: Floats, second: Floats) -> Floats:
-    """Intersection over union, broadcast. It is 0 without any area."""
+    """Return the intersection over union of pairs of boxes. It is 0 without any area.
+
+    Args:
+        first: Boxes of shape (..., 4).
+        second: Boxes that broadcast against them.
+    """
     return over_union(shared_area(first, second), area(first), area(second))
 
 

@@ -14,7 +14,13 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def require_memory(n_bytes: float, what: str, advice: str) -> None:
-    """Raise TooLargeError, with the size and the `advice`, if `what` cannot fit."""
+    """Raise TooLargeError if something cannot fit in the memory that this process may use.
+
+    Args:
+        n_bytes: An estimate of its size.
+        what: What the message calls it.
+        advice: What the user can do about it.
+    """
     if n_bytes > _ALWAYS_FITS and n_bytes > (limit := _memory_limit()):
         raise TooLargeError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB, but this process can use "

@@ -24,7 +24,17 @@ _SLIGHT = 1e-3  # below this much fading, the closed form loses its digits
 
 @in_place_kernel
 def transition(time: float, wander: float, fading: float) -> State:
-    """Over that time: the way per unit of velocity, the share of it kept, and the added noise."""
+    """Work out how a state changes over some time.
+
+    Args:
+        time: The time that passes.
+        wander: The variance that the velocity gains per unit of time.
+        fading: The share of the velocity that is lost per unit of time.
+
+    Returns:
+        The way per unit of velocity, the share of it that is kept, and the noise that is added to
+        pp, pv and vv.
+    """
     x = fading * time
     if x < _SLIGHT:
         run, spread = 1 - x / 2 + x * x / 6, 1 / 3 - x / 4 + 7 * x * x / 60
@@ -43,7 +53,12 @@ def transition(time: float, wander: float, fading: float) -> State:
 
 @in_place_kernel
 def predicted(state: State, step: State) -> State:
-    """The state after a `transition`."""
+    """Return a state after some time.
+
+    Args:
+        state: The state before.
+        step: The `transition` over that time.
+    """
     p, v, pp, pv, vv = state
     run, kept, more_pp, more_pv, more_vv = step
     return (
@@ -57,7 +72,13 @@ def predicted(state: State, step: State) -> State:
 
 @in_place_kernel
 def corrected(state: State, measured: float, error: float) -> State:
-    """The state after a measurement of its position, whose variance is `error`."""
+    """Return a state after a measurement of its position.
+
+    Args:
+        state: The state before.
+        measured: The measured position.
+        error: The variance of the measurement.
+    """
     p, v, pp, pv, vv = state
     gain_p, gain_v, miss = pp / (pp + error), pv / (pp + error), measured - p
     return p + gain_p * miss, v + gain_v * miss, gain_p * error, gain_v * error, vv - gain_v * pv
@@ -71,7 +92,14 @@ def _diffusing(time: float, wander: float, fading: float, diffusion: float, unit
 
 @kernel
 def predictions(states: Floats, time: Floats, wander: float, fading: float) -> Floats:
-    """Each row of `states`, `predicted` over its own time."""
+    """Return many states, each `predicted` over its own time.
+
+    Args:
+        states: Shape (N, 5).
+        time: The time that passes for each.
+        wander: As for `transition`.
+        fading: As for `transition`.
+    """
     after = np.empty_like(states)
     for i, (p, v, pp, pv, vv) in enumerate(states):
         after[i] = predicted((p, v, pp, pv, vv), transition(time[i], wander, fading))
@@ -90,11 +118,21 @@ def smooth(
     fading: float = 0.0,
     diffusion: float = 0.0,
 ) -> Floats:
-    """The Rauch-Tung-Striebel smoother: a column with the state at each measurement.
+    """Smooth chains of measurements with the Rauch-Tung-Striebel smoother.
 
-    A chain of measurements begins wherever `first` is set. `error` is the variance of each, and
-    `speed` that of the first velocity. `diffusion` is the variance that the position gains per
-    unit of time besides. All three are multiplied by each `unit`.
+    Args:
+        first: For each measurement, whether it begins a chain.
+        time: The time of each measurement.
+        measured: The measured positions.
+        error: The variance of each measurement.
+        unit: For each measurement, the factor of `wander`, `speed` and `diffusion`.
+        wander: As for `transition`.
+        speed: The variance of a chain's first velocity.
+        fading: As for `transition`.
+        diffusion: The variance that the position gains per unit of time besides.
+
+    Returns:
+        Shape (5, N): a column with the state at each measurement.
     """
     states = np.empty((5, len(first)))
     state = (0.0, 0.0, 0.0, 0.0, 0.0)

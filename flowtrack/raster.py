@@ -24,7 +24,7 @@ def rasterize(
     background: float = 0.2,
     scores: ScoreScale = "auto",
 ) -> OccupancyMap:
-    """A map in which each cell has the probability of its surest detection.
+    """Return a map in which each cell has the probability of its surest detection.
 
     The position of a detection is (`world_x`, `world_y`) if it has these attributes, as boxes
     must; else it is the point's x and y. Tracks on the map are in the same units.
@@ -32,11 +32,16 @@ def rasterize(
     Args:
         detections: The detections.
         cell_size: The side of a cell, in the units of the positions; or its sides along x and y.
-        bounds: The area to cover: least x, least y, greatest x, greatest y. Detections outside
-            it are left out. Default: the area of all detections.
-        background: The probability of a cell without a detection, and the least of any cell.
-            The higher it is, the longer a track survives while the detector misses its object.
+        bounds: The area to cover: least x, least y, greatest x, greatest y. Detections outside it
+            are left out. Default: the area of all detections.
+        background: The probability of a cell without a detection, and the least of any cell. The
+            higher it is, the longer a track survives while the detector misses its object.
         scores: How scores become probabilities; see `flowtrack.calibration.probabilities`.
+
+    Examples:
+        >>> seen = ft.Detections([0], points=[[1.5, 0.5]], score=[0.9])
+        >>> ft.rasterize(seen, 1.0, bounds=(0, 0, 3, 1), scores="probability").probabilities
+        array([[[0.2, 0.9, 0.2]]])
     """
     if not isinstance(detections, Detections):
         raise InputError(f"only detections can be put on a grid, not {type(detections).__name__}")

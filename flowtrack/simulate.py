@@ -38,6 +38,11 @@ class Scene:
 
     Positions are in cells, with the centre of the first cell at (0, 0). People do not avoid
     each other. The same parameters always give the same scene.
+
+    Examples:
+        >>> scene = ft.Scene(frames=20, width=12, height=9, people=3)
+        >>> scene.truth(), scene.occupancy().probabilities.shape
+        (<Tracks: 3 tracks, 60 rows>, (20, 9, 12))
     """
 
     frames: int = parameter(100, "The number of frames.", minimum=0)
@@ -77,7 +82,7 @@ class Scene:
             raise InputError("Scene: people can only leave if there is an access cell")
 
     def truth(self) -> Tracks:
-        """Where everybody is. `row` is the person's row in `detections()`, unless missed."""
+        """Return where everybody is. `row` is the person's row in `detections()`, unless missed."""
         people = self._people
         row = np.full(len(people.frame), NO_ROW)
         row[people.seen] = self._detected[1]
@@ -92,11 +97,16 @@ class Scene:
         )
 
     def detections(self) -> Detections:
-        """A detector's output, sorted by frame. Scores are probabilities."""
+        """Return a detector's output, sorted by frame. Scores are probabilities."""
         return self._detected[0]
 
     def occupancy(self, frames: range | None = None) -> OccupancyMap:
-        """A map as peaky as real ones, of all frames or of some; its parts add up to the whole."""
+        """Return a map whose peaks are as sharp as those of real ones.
+
+        Args:
+            frames: Consecutive frames. By default, all. A frame is the same in whichever part it
+                is.
+        """
         frames = range(self.frames) if frames is None else frames
         if frames.step != 1 or not 0 <= frames.start <= frames.stop <= self.frames:
             raise InputError(f"frames is {frames}, but must be a part of range({self.frames})")

@@ -87,11 +87,11 @@ class Conflict(Displayed):
         return counts
 
     def describe(self) -> list[str]:
-        """Every row in words, with its bounds."""
+        """Return every row in words, with its bounds."""
         return [" ".join(self._row(row)) for row in self.rows]
 
     def to_dict(self) -> dict[str, Any]:
-        """The conflict as plain values for JSON."""
+        """Return the conflict as plain values for JSON."""
         flags = {"minimal": self.minimal, "integer_only": self.integer_only, "note": self.note}
         return {
             "terms": self.terms,

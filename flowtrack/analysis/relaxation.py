@@ -15,10 +15,12 @@ class Relaxation:
     """The optimum with and without integrality.
 
     Attributes:
+        lp_status: Why the solver of the LP stopped.
         lp_objective: None unless the LP was solved to optimality.
+        ilp_status: Why the solver of the ILP stopped.
         ilp_objective: The best integer solution found; `ilp_status` says if it is optimal.
         n_nonzero: How many integer variables are not 0 in the LP's optimum.
-        n_fractional: How many of those are not whole.
+        n_fractional: How many of those are fractional.
     """
 
     lp_status: Status
@@ -30,11 +32,12 @@ class Relaxation:
 
     @property
     def integral(self) -> bool | None:
-        """Whether the LP optimum that was found is whole. None if none was found."""
+        """Whether the LP optimum that was found is integral. None if none was found."""
         return None if self.lp_objective is None else not self.n_fractional
 
     @property
     def fractional_share(self) -> float | None:
+        """`n_fractional` as a share of `n_nonzero`. None if no LP optimum was found."""
         return None if self.lp_objective is None else self.n_fractional / max(self.n_nonzero, 1)
 
     @property

@@ -33,8 +33,11 @@ def verdict_of(evidence: Evidence) -> Verdict:
 class TermVerdict:
     """Whether the flow network is totally unimodular with this term's rows and no other side rows.
 
-    `role` is "network", "bounds" or "side rows". The positions of a `violation` are the whole
-    program's.
+    Attributes:
+        verdict: The answer.
+        role: What the term's rows are: "network", "bounds" or "side rows".
+        n_rows: How many rows it has.
+        violation: The proof of a "no", with positions in the entire program.
     """
 
     verdict: Verdict

@@ -42,12 +42,25 @@ def check_unimodular(
     *,
     time_limit: float | None = 60.0,
 ) -> "UnimodularityReport":
-    """Decide whether the matrix of a model, or a dense or sparse matrix, is totally unimodular.
+    """Decide whether a constraint matrix is totally unimodular, which makes the LP exact.
 
     Args:
+        model: A model or any form that a solver takes; or a dense or sparse matrix.
+        solver: Solves the LP and the ILP for `relaxation`. None leaves that part out.
         time_limit: Seconds for the verdict, after which it is "unknown". The report's `terms` and
             `relaxation` are worked out when first read or shown, and each gets as long again.
-        solver: Solves the LP and the ILP for `relaxation`. None leaves that part out.
+
+    Returns:
+        The verdict with its evidence. Print it to read the reasons.
+
+    Examples:
+        >>> triangle = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
+        >>> report = ft.check_unimodular(triangle)
+        >>> print(report.verdict, abs(report.violation.determinant))
+        no 2.0
+        >>> from flowtrack_formulations import Berclaz
+        >>> ft.check_unimodular(Berclaz().build(np.full((3, 2, 2), 0.6))).exact
+        True
     """
     seconds, subject = Deadline(time_limit).seconds, subject_of(model)
     backend = None if subject is None or solver is None else get_solver(solver)
@@ -73,6 +86,7 @@ class UnimodularityReport(Displayed):
         matrix: What was checked, as a CSR array. For a model it is `model.problem.program.matrix`.
         evidence: A `Certificate`, a `Violation`, or None if the time ran out.
         tried: The methods that ran, in words.
+        seconds: The time that the verdict took.
     """
 
     matrix: Sparse
@@ -86,14 +100,17 @@ class UnimodularityReport(Displayed):
 
     @property
     def verdict(self) -> Verdict:
+        """Whether the matrix is totally unimodular: "yes", "no" or "unknown"."""
         return verdict_of(self.evidence)
 
     @property
     def certificate(self) -> Certificate | None:
+        """The proof of a "yes", and otherwise None."""
         return self.evidence if isinstance(self.evidence, Certificate) else None
 
     @property
     def violation(self) -> Violation | None:
+        """The proof of a "no", and otherwise None."""
         return self.evidence if isinstance(self.evidence, Violation) else None
 
     @property
@@ -103,17 +120,18 @@ class UnimodularityReport(Displayed):
 
     @property
     def columns(self) -> Names:
+        """`columns.describe(j)` says column j in words."""
         if self._program is None:
             return Names([Block("column", self.matrix.shape[1])])
         return self._program.columns
 
     def verify(self) -> bool:
-        """Check the evidence again. False if there is none."""
+        """Return whether the evidence holds when it is checked again. Without any, it is False."""
         return self.evidence is not None and verify_unimodular(self.matrix, self.evidence)
 
     @cached_property
     def fractional_bound(self) -> str | None:
-        """The first bound or right-hand side that is not whole, in words."""
+        """The first bound or right-hand side that is no integer, in words."""
         if (program := self._program) is None:
             return None
         for names, bounds in (
@@ -128,7 +146,7 @@ class UnimodularityReport(Displayed):
 
     @property
     def integral_bounds(self) -> bool | None:
-        """Whether all finite bounds and right-hand sides are whole. None for a bare matrix."""
+        """Whether all finite bounds and right-hand sides are integers. None for a bare matrix."""
         return None if self._program is None else self.fractional_bound is None
 
     @property
@@ -151,7 +169,7 @@ class UnimodularityReport(Displayed):
         return relax(self._subject, self._solver, self._time_limit)
 
     def to_dict(self) -> dict[str, Any]:
-        """The report as plain values for JSON, without the certificate's arrays."""
+        """Return the report as plain values for JSON, without the certificate's arrays."""
         relaxation, violation = self.relaxation, self.violation
         derived = ("integral", "fractional_share", "gap")
         return {

@@ -13,7 +13,13 @@ _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class ValidationCheck(NamedTuple):
-    """`passed` is None if the check could not be completed."""
+    """One comparison of a `Validation`.
+
+    Attributes:
+        name: What was claimed.
+        passed: Whether it holds, or None if the check could not be completed.
+        detail: The figures that were compared, in words.
+    """
 
     name: str
     passed: bool | None
@@ -24,7 +30,12 @@ class ValidationCheck(NamedTuple):
 class Validation(Displayed):
     """Three verified results and the checks between them. It is true only if all passed.
 
-    `potential_bound` is the least cost that the fast path's node potentials allow any flow.
+    Attributes:
+        fast: The result of the solver that is checked.
+        lp: The reference solver's result for the LP.
+        ilp: Its result for the ILP.
+        potential_bound: The least cost that the node potentials of `fast` allow any flow.
+        checks: The comparisons.
     """
 
     fast: Result
@@ -43,7 +54,7 @@ class Validation(Displayed):
         return self.verdict == "passed"
 
     def to_dict(self) -> dict[str, Any]:
-        """The verdict and the checks as plain values for JSON."""
+        """Return the verdict and the checks as plain values for JSON."""
         return {"verdict": self.verdict, "checks": [check._asdict() for check in self.checks]}
 
     def _sections(self) -> list[Section]:

@@ -30,7 +30,11 @@ class Camera:
         return np.asarray(-np.linalg.solve(self.pose[:, :3], self.pose[:, 3]), dtype=np.float64)
 
     def project(self, points: ArrayLike) -> Floats:
-        """The pixels of points (..., 3), or of points (..., 2) on the ground. NaN if behind."""
+        """Return the pixels (..., 2) of points, or NaN for those behind the camera.
+
+        Args:
+            points: Shape (..., 3) in the world, or (..., 2) on the ground.
+        """
         world = _rows(points, "points", (2, 3))
         seen = world @ self.pose[:, : world.shape[-1]].T + self.pose[:, 3]
         with np.errstate(all="ignore"):
@@ -39,7 +43,11 @@ class Camera:
         return np.asarray(np.stack([bent.real, bent.imag], -1) @ self.K[:2, :2].T + self.K[:2, 2])
 
     def rays(self, pixels: ArrayLike) -> Floats:
-        """The direction in the world (..., 3) of each pixel (..., 2), scaled to a depth of 1."""
+        """Return the direction in the world (..., 3) of each pixel, scaled to a depth of 1.
+
+        Args:
+            pixels: Shape (..., 2).
+        """
         bent = (_rows(pixels, "pixels", (2,)) - self.K[:2, 2]) @ np.linalg.inv(self.K[:2, :2]).T
         with np.errstate(all="ignore"):
             point = self._lens.undistorted(bent[..., 0] + 1j * bent[..., 1])
@@ -47,7 +55,12 @@ class Camera:
         return np.asarray(seen @ np.linalg.inv(self.pose[:, :3]).T)
 
     def to_ground(self, pixels: ArrayLike, z: ArrayLike = 0.0) -> Floats:
-        """The x and y at which each pixel's ray has the height `z`. NaN beyond the horizon."""
+        """Return the x and y at which each pixel's ray has some height, or NaN if it never has.
+
+        Args:
+            pixels: Shape (..., 2).
+            z: The height above the ground, in metres.
+        """
         ray, origin = self.rays(pixels), self.position
         with np.errstate(all="ignore"):
             depth = (as_floats(z, "z") - origin[2]) / ray[..., 2]
@@ -55,12 +68,23 @@ class Camera:
         return np.asarray(origin[:2] + depth[..., None] * ray[..., :2])
 
     def feet(self, boxes: ArrayLike, z: ArrayLike = 0.0) -> Floats:
-        """`to_ground` of the middle of each box's bottom side."""
+        """Return `to_ground` of the middle of each box's bottom side.
+
+        Args:
+            boxes: Rows of left, top, width and height, in pixels.
+            z: The height of that side above the ground, in metres.
+        """
         box = _rows(boxes, "boxes", (4,))
         return self.to_ground(box[..., :2] + box[..., 2:] * (0.5, 1), z)
 
     def boxes(self, places: ArrayLike, height: ArrayLike = 1.75, width: ArrayLike = 0.5) -> Floats:
-        """The box (left, top, width, height) of an upright figure on each place (..., 2)."""
+        """Return the boxes (left, top, width, height) of upright figures, in pixels.
+
+        Args:
+            places: Where they stand on the ground, of shape (..., 2).
+            height: Their height, in metres.
+            width: Their width, in metres.
+        """
         place = _rows(places, "places", (2,))
         tall = np.broadcast_to(as_floats(height, "height"), place.shape[:-1])[..., None]
         ahead = place - self.position[:2]
@@ -75,13 +99,22 @@ class Camera:
         return np.concatenate([low, pixels.max(axis=0) - low], axis=-1)
 
     def sees(self, points: ArrayLike) -> Bools:
-        """Whether each point is in front of the camera and, if it has a `size`, in its image."""
+        """Return whether each point is in front of the camera and, given a `size`, in its image.
+
+        Args:
+            points: As for `project`.
+        """
         pixels = self.project(points)
         low, high = (-np.inf, np.inf) if self.size is None else (0, self.size)
         return np.asarray(((pixels >= low) & (pixels <= high)).all(axis=-1))
 
     def rebased(self, *, scale: float = 1.0, ground: float = 0.0) -> Self:
-        """This camera in a world whose lengths are `scale` times as large, less `ground` in z."""
+        """Return this camera in a world with another unit and another ground.
+
+        Args:
+            scale: The factor by which lengths grow.
+            ground: The z, in the new unit, that becomes 0.
+        """
         if as_finite(scale, "scale") <= 0:
             raise InputError(f"scale is {scale}, but must be above 0")
         moved = copy(self)
@@ -132,7 +165,20 @@ class PinholeCamera(Camera):
         size: Sequence[int] = (640, 480),
         field: float = 60.0,
     ) -> Self:
-        """An upright camera at `position` that looks at a point, `field` degrees wide."""
+        """Return an upright camera that looks at a point.
+
+        Args:
+            position: The camera's x, y and z, in metres.
+            at: The point in the middle of its image.
+            size: The image's width and height, in pixels.
+            field: The horizontal angle of view, in degrees.
+
+        Examples:
+            >>> from flowtrack.cameras import PinholeCamera
+            >>> camera = PinholeCamera.looking((0, -5, 3), at=(0, 0, 0), size=(640, 480))
+            >>> camera.project([0, 0]).round()
+            array([320., 240.])
+        """
         origin = _shaped(position, "position", (3,))
         ahead = _shaped(at, "at", (3,)) - origin
         if not ahead.any() or not 0 < field < 180:

@@ -31,7 +31,7 @@ def render_rig(
     seed: int = 0,
     **settings: Any,
 ) -> Rig:
-    """A simulated rig. Objects hide each other, and the detector misses those that are hidden.
+    """Simulate a rig. Objects hide each other, and the detector misses those that are hidden.
 
     Args:
         truth: Tracks in metres. A column `heading` turns blocks, in radians.
@@ -40,8 +40,11 @@ def render_rig(
         shapes: The shape for each value of the column `layer`. Default: all are people.
         noise: The deviation of a box's sides as a share of its height, and the share of a mask's
             pixels that are wrong.
-        seed: Of all random numbers.
-        settings: `bounds`, `frame_rate` and `height`, for the rig.
+        seed: The same seed gives the same result.
+        **settings: `bounds`, `frame_rate` and `height`, for the rig.
+
+    Returns:
+        The rig, with one view for each camera.
     """
     for kind in set(record) - {"detections", "masks", "video"}:
         raise unknown_name("recording", kind, ["detections", "masks", "video"])

@@ -63,7 +63,11 @@ class View:
         return self.camera.size
 
     def shown(self, boxes: Floats) -> Floats:
-        """The share of each box that lies in the image."""
+        """Return the share of each box that lies in the image.
+
+        Args:
+            boxes: Rows of left, top, width and height, in pixels.
+        """
         low, high = boxes[..., :2], boxes[..., :2] + boxes[..., 2:]
         with np.errstate(all="ignore"):
             inside = (high.clip(0, self.size) - low.clip(0, self.size)) / boxes[..., 2:]
@@ -112,6 +116,10 @@ class Rig:
 
 class GroundDetections(Detections):
     """Points on the ground, found by a rig. Some lie outside its bounds, so that tracks can return.
+
+    Args:
+        frame: The frame number of each point.
+        **columns: The other arguments of `Detections`.
 
     Attributes:
         rig: The rig, with its estimated bounds, offsets and frame rate filled in.

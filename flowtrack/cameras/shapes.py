@@ -36,9 +36,16 @@ class Shape:
         check_values(self)
 
     def outline(self, camera: Camera, places: Floats, heading: Floats | float = 0.0) -> Floats:
-        """For each of the places (N, 2), a stack of rectangles: left, top, right and bottom.
+        """Project this shape into a camera's image.
 
-        `heading` is in radians. A shape that is partly behind the camera gives NaN.
+        Args:
+            camera: The camera.
+            places: Where the shape stands on the ground, of shape (N, 2).
+            heading: The direction in which it points at each place, in radians.
+
+        Returns:
+            For each place, a stack of rectangles: left, top, right and bottom. A shape that is
+            partly behind the camera gives NaN.
         """
         if self.length is None:
             left, top, width, height = camera.boxes(places, self.height, self.width).T[..., None]

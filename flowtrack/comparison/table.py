@@ -29,18 +29,31 @@ def compare(
     executor: ExecutorLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> pd.DataFrame:
-    """Solve `model` with each solver, and return one row for each.
+    """Solve a model with several solvers, and tabulate their results and times.
 
     A solver that gives no result has the status "missing", "unsupported" or "failed", and the
     reason as its `notes`. `agrees` says whether a solver reached the best objective that any did.
     A solver that proves no bound has its `gap` measured against the best bound of the others.
 
     Args:
-        model: What `formulation.build(data)` returns; or several, by name or one after another.
-            The table then has a row for each model and solver, and begins with the column `model`.
+        model: What `formulation.build(data)` returns; or several, by name or one after another. The
+            table then has a row for each model and solver, and begins with the column `model`.
         solvers: Names or solver objects, or names joined by commas. Default: all registered ones.
         executor: A `concurrent.futures.Executor` or a Dask Client, to run the solvers in parallel.
-        options: As for `model.solve`. The time limit holds for each solve.
+        **options: As for `model.solve`. The time limit holds for each solve.
+
+    Returns:
+        A row for each solver, with `solver`, `status`, `objective`, `bound`, `gap`,
+        `fractional_share`, `agrees`, `build_seconds`, `handover_seconds`, `solve_seconds`,
+        `seconds`, `backend` and `notes`.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> model = Berclaz().build(np.array([[[0.9, 0.2]], [[0.4, 0.8]]]))
+        >>> ft.compare(model, ["ksp", "highs"])[["solver", "status", "agrees"]]
+          solver   status  agrees
+        0    ksp  optimal    True
+        1  highs  optimal    True
     """
     import pandas as pd
 

@@ -26,7 +26,11 @@ _KEYS = {
 
 
 def read_config(path: PathLike) -> Formulation:
-    """The formulation that a TOML file describes."""
+    """Return the formulation that a configuration describes.
+
+    Args:
+        path: A TOML file with a line such as `formulation = "berclaz"`.
+    """
     config = Config.read(path)
     if config.formulation is None:
         raise InputError(f'{path} lacks a line such as: formulation = "berclaz"')
@@ -38,6 +42,16 @@ def write_config(formulation: Formulation, path: PathLike) -> None:
 
     Added terms are written too, if they are stock terms or registered ones. Any other term, and a
     parameter that is a function, is code, which a configuration cannot hold; that is an error.
+
+    Args:
+        formulation: A registered formulation.
+        path: The TOML file to write.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> ft.write_config(Berclaz(radius=2) + ft.NoSwap(), "model.toml")
+        >>> ft.read_config("model.toml")
+        Berclaz(radius=2) + NoSwap(distance=0.0)
     """
     if registered_name(type(formulation)) is None:
         kind = type(formulation).__name__

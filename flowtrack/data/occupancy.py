@@ -15,8 +15,12 @@ from flowtrack.words import counted
 class Grid:
     """The cells of one frame. Cell number `x + y * width` is in column x and row y.
 
-    With a `cell_size`, the grid lies in the world with the outer corner of cell 0 at `origin`.
-    The size of an oblong cell is a pair: its sides along x and along y.
+    Attributes:
+        height: The number of rows.
+        width: The number of columns.
+        cell_size: The side of a cell in world units, or its sides along x and along y. Without it,
+            positions are columns and rows.
+        origin: The world position of the outer corner of cell 0.
     """
 
     height: int
@@ -38,6 +42,7 @@ class Grid:
 
     @property
     def n_cells(self) -> int:
+        """The number of cells."""
         return self.height * self.width
 
     @property
@@ -47,7 +52,11 @@ class Grid:
         return size if isinstance(size, tuple) else (size, size)
 
     def centres(self, cell: Ints) -> tuple[Array, Array]:
-        """The x and y of cells: in the world with a `cell_size`, else as column and row."""
+        """Return the x and y of cells: in the world with a `cell_size`, else as column and row.
+
+        Args:
+            cell: Cell numbers.
+        """
         y, x = divmod(cell, max(self.width, 1))
         if self.cell_size is None:
             return x, y
@@ -63,8 +72,14 @@ class OccupancyMap:
         first_frame: The number of the frame `probabilities[0]`.
         cell_size: The side of a cell in world units, or its two sides. Tracks are in those units.
         origin: The world position of the outer corner of cell 0.
-        defaults: Parameters that came with the data, for a formulation that leaves them open.
-            A `.ksp` file gives `radius`, `access` (a tuple of cell numbers) and `max_tracks`.
+        defaults: Parameters that came with the data, for a formulation that leaves them open. A
+            `.ksp` file gives `radius`, `access` (a tuple of cell numbers) and `max_tracks`.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> floor = ft.OccupancyMap([[[0.9, 0.1]], [[0.1, 0.9]]], cell_size=0.5)
+        >>> Berclaz().solve(floor).tracks["x"]  # the centres of the cells
+        array([0.25, 0.75])
     """
 
     def __init__(

@@ -41,7 +41,7 @@ def plot_flow(
 ) -> Figure:
     """Draw the graph, frame by frame, with the flow on it. A model gives the graph alone.
 
-    Whole flow is solid and blue, fractional flow is dashed and orange, and any amount but 1 is
+    Integer flow is solid and blue, fractional flow is dashed and orange, and any amount but 1 is
     written beside it. Nodes show their probability, or without one, their flow. Short lines are
     entries and exits. Of a large graph, only the nodes with flow are drawn.
 
@@ -51,6 +51,9 @@ def plot_flow(
         layer: The layer to draw, in a model that has several.
         frames: The frames to draw. Default: all.
         title: The heading. Default: the objective.
+
+    Returns:
+        The Matplotlib figure.
     """
     if not isinstance(solution, Solution | Model):
         raise InputError(f"plot_flow takes a solution or a model, not {type(solution).__name__}")

@@ -39,9 +39,12 @@ def plot_matrix(
 
     Args:
         model: A model; a dense or sparse matrix; or the report of `check_unimodular`, whose
-            violating submatrix is then ringed, and enlarged beside the whole.
+            violating submatrix is then ringed, and enlarged beside the matrix.
         path: A .png, .svg, .pdf or .jpg file to write.
         title: The heading. Default: the matrix's size, and a report's verdict.
+
+    Returns:
+        The Matplotlib figure.
     """
     matrix, rows, columns = _named(model)
     report = model if isinstance(model, UnimodularityReport) else None

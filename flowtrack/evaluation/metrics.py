@@ -39,6 +39,11 @@ class Evaluation(Mapping[str, float]):
     `false_positives` and `misses` are counts. If both sides have events, there are also
     `event_precision`, `event_recall`, `found_events` and `true_events`, and `events` has these
     four for each kind of event.
+
+    Args:
+        combined: The metrics of all sequences together.
+        sequences: The metrics of each sequence, by its name.
+        events: The figures of each kind of event.
     """
 
     def __init__(
@@ -61,7 +66,7 @@ class Evaluation(Mapping[str, float]):
         return len(self._combined)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each sequence, and one for all of them if there are several."""
+        """Return a table with a row for each sequence, and one for all if there are several."""
         import pandas as pd
 
         rows = list(self.sequences.items())
@@ -96,17 +101,27 @@ def evaluate(
         result: Tracks, a DataFrame or a file; or several, as a folder or a mapping by name.
         truth: The same, or a MOTChallenge folder, which holds `SEQUENCE/gt/gt.txt`.
         iou: The overlap at which two boxes match.
-        distance: How far apart two points or cells may be to match, in their own units.
-            Default: 1. With a distance, boxes are matched by their centres.
-        distractors: The MOTChallenge classes that a tracker may report without blame.
-            Default: the benchmark's, which for a sequence named MOT20-* include class 6.
+        distance: How far apart two points or cells may be to match, in their own units. Default: 1.
+            With a distance, boxes are matched by their centres.
+        distractors: The MOTChallenge classes that a tracker may report without blame. Default: the
+            benchmark's, which for a sequence named MOT20-* include class 6.
         grid: The grid of tracks that have only cell numbers, as in a .dat file.
         area: Least x, least y, greatest x, greatest y. Rows of either side that lie outside are
             left out. A box lies at its centre, or at its world position if it meets points.
         layer: The one layer to score, of tracks that have several.
-        event_frames: How many frames early or late an event may be. Events are the rows with
-            text in a column `event`; either side may be a table of those rows alone.
+        event_frames: How many frames early or late an event may be. Events are the rows with text
+            in a column `event`; either side may be a table of those rows alone.
         event_distance: How far an event may be from the true one. Default: `distance`.
+
+    Returns:
+        The metrics by name, such as "HOTA", "MOTA" and "IDF1", in per cent.
+
+    Examples:
+        >>> truth = ft.Tracks({"track_id": [1] * 4, "frame": range(4), "x": [0] * 4, "y": [0] * 4})
+        >>> broken = ft.Tracks(truth.columns | {"track_id": [1, 1, 2, 2]})
+        >>> scores = ft.evaluate(broken, truth)
+        >>> scores["MOTA"], scores["IDF1"], scores["switches"]
+        (75.0, 50.0, 1)
     """
     corners = None if area is None else checked_area(area)
     if not isinstance(event_frames, Integral) or event_frames < 0:

@@ -20,8 +20,19 @@ _BYTES_PER_COLUMN = 700
 def export(
     model: Model | Problem | FlowNetwork | LinearProgram, path: PathLike, *, relax: bool = False
 ) -> None:
-    """Write the model as MPS (`.mps`), CPLEX LP (`.lp`) or, if it is a flow network, DIMACS
-    (`.dimacs`, `.min`). With `relax`, no variable is marked as integer.
+    """Write a model to a file that other solvers read.
+
+    Args:
+        model: A model, or any form that a solver takes.
+        path: Its suffix names the format: MPS (`.mps`), CPLEX LP (`.lp`), or for a flow network
+            DIMACS (`.dimacs`, `.min`).
+        relax: Mark no variable as integer.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> ft.export(Berclaz().build(np.full((2, 1, 2), 0.9)), "model.dimacs")
+        >>> ft.read("model.dimacs")
+        <Graph: 4 nodes, 4 edges>
     """
     suffix = check_export_format(path)
     problem = model.problem if isinstance(model, Model) else model

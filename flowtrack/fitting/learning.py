@@ -43,7 +43,7 @@ def fit(
     solver: str | Solver = "auto",
     **options: Unpack[SolveOptions],
 ) -> _F:
-    """`formulation` with the cost weights under which its optimum is nearest to the truth.
+    """Learn the cost weights under which a formulation's optimum is nearest to the truth.
 
     Args:
         formulation: Its weights are where learning starts. They are the parameters that its costs
@@ -57,11 +57,24 @@ def fit(
         distance: How far a point or cell may be from the truth, as in `evaluate`.
         switch_loss: What each end of a broken link counts, where a missed detection counts 1.
         regularization: The price of the weights' squared change, per labelled detection.
-        rounds: How often the target is chosen anew and the margin maximised.
+        rounds: How often the solution nearest to the truth is chosen anew, and the margin
+            maximised.
         trials: How many nearby weights are then tried, and judged by the HOTA of their finished
-            tracks. The result replaces the given or the default weights only if it also does
-            better on sequences that it was not fitted on. With 0, the weights are the margin's.
-        solver: The oracle. `options`, such as `time_limit`, apply to each call of it.
+            tracks. The result replaces the given or the default weights only if it also does better
+            on sequences that it was not fitted on. With 0, the weights are the margin's.
+        solver: The solver of each of the many solves.
+        **options: The fields of `Options`, such as `time_limit`, for each of those solves.
+
+    Returns:
+        The formulation with the learnt weights.
+
+    Examples:
+        >>> from flowtrack_formulations import MinCostFlow
+        >>> scene, poor = ft.Scene(frames=12, people=2), MinCostFlow(entry_cost=100)
+        >>> data = scene.detections()
+        >>> fitted = ft.fit(poor, data, scene.truth(), weights=["entry_cost"], trials=0)
+        >>> len(poor.build(data).solve().tracks), len(fitted.solve(data).tracks)
+        (0, 2)
     """
     if not isinstance(formulation, Formulation):
         raise InputError(f"fit takes a formulation, such as MinCostFlow(), not {formulation!r}")

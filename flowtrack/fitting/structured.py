@@ -32,9 +32,13 @@ class StructuredLoss:
 
     Args:
         model: A model of one layer. All its constraints hold.
-        truth: Tracks, a table or a file. `partial`, `iou`, `distance` and `switch_loss` are as in
-            `fit`.
-        solver: Each call is one solve by it, with the `options`.
+        truth: Tracks, a table or a file.
+        partial: The truth has only some of the objects, so other detections may be real too.
+        iou: The overlap at which a box matches the truth.
+        distance: How far a point or cell may be from the truth, as in `evaluate`.
+        switch_loss: What each end of a broken link counts, where a missed detection counts 1.
+        solver: The solver, which each call runs once.
+        **options: The fields of `Options`, for each solve.
 
     Attributes:
         target: The solution nearest to the truth; of several, the cheapest in the model.
@@ -67,7 +71,15 @@ class StructuredLoss:
     def __call__(
         self, node: ArrayLike | None = None, edge: ArrayLike | None = None
     ) -> LossGradient:
-        """The loss at these costs, one for each node and edge; None keeps the model's."""
+        """Work out the loss at some costs.
+
+        Args:
+            node: The cost of each node. None keeps the model's.
+            edge: The cost of each edge. None keeps the model's.
+
+        Returns:
+            The loss as `value`, with its gradient for the `node` and the `edge` costs.
+        """
         given = {k: v for k, v in (("node", node), ("edge", edge)) if v is not None}
         model = self._model.with_costs({k: as_finite(v, k) for k, v in given.items()})
         costs = {family: cost - self._errors[family] for family, cost in model.costs.items()}

@@ -33,15 +33,16 @@ from flowtrack.video import is_video, read_blobs
 
 
 def read(source: Source, **options: Any) -> Data:
-    """Read detections, an occupancy map or a graph. Several maps give a dict of arrays by name.
+    """Read detections, an occupancy map or a graph.
 
     Args:
-        source: A file or folder in one of the [formats](formats.md); a DataFrame, an Arrow table
-            or a mapping of named arrays; a list with an array, a table or supervision's
-            `Detections` for each frame; an array of MOTChallenge rows, of label masks, or of
-            probabilities with shape (frames, height, width); or a networkx or motile graph.
+        source: A file or folder in one of the manual's formats; a DataFrame, an Arrow table or a
+            mapping of named arrays; a list with an array, a table or supervision's `Detections` for
+            each frame; an array of MOTChallenge rows, of label masks, or of probabilities with
+            shape (frames, height, width); or a networkx or motile graph.
+        **options: The keywords below. They are needed only where an error asks for one.
 
-    ReadOptions, needed only where an error asks for one:
+    Keyword Args:
         columns: The column for each role whose name is unusual, as a mapping or as
             "frame:image,x:u,y:v".
         header: Names for all columns in order, as in "frame,x,y,score", in place of the file's.
@@ -60,9 +61,22 @@ def read(source: Source, **options: Any) -> Data:
         min_likelihood: The least at which a body part is visible.
         pattern: The files to read of a folder, such as "mask*.tif".
         channel: The channel of a TIFF file that holds the masks, from 1.
-        threshold, min_area: For a video: the distance in RGB at which a pixel is foreground, and
-            the fewest pixels of a blob. Both are estimated by default.
-        thin, cell_size: For a rig file (.toml): see `flowtrack.occupancy.locate`.
+        threshold: For a video, the distance in RGB at which a pixel is foreground. It is estimated
+            by default.
+        min_area: For a video, the fewest pixels of a blob. It is estimated by default.
+        thin: For a rig file (.toml), as in `flowtrack.occupancy.locate`.
+        cell_size: For a rig file, likewise.
+
+    Returns:
+        `Detections`, an `OccupancyMap` or a `Graph`. Several maps give a dict of arrays by name.
+
+    Raises:
+        InputError: If the source cannot be understood. The message names the place and the cause.
+
+    Examples:
+        >>> table = pd.DataFrame({"picture": [0, 1], "u": [3.0, 4.0], "v": [7.0, 7.5]})
+        >>> ft.read(table, columns="frame:picture,x:u,y:v")
+        <Detections: 2 2D points in 2 frames>
     """
     if isinstance(source, Detections | OccupancyMap | Graph):
         return source
@@ -93,7 +107,11 @@ def as_data(content: Content, options: ReadOptions) -> Data:
 
 
 def read_rig(path: PathLike) -> Rig:
-    """The cameras and recordings of a rig file. `read` gives the objects that they find."""
+    """Return the cameras and recordings of a rig. `read` gives the objects that they find.
+
+    Args:
+        path: The rig's TOML file.
+    """
     return parse_rig(Path(path), read)
 
 
@@ -104,17 +122,25 @@ def read_tracks(
     lineage: PathLike | None = None,
     **options: Any,
 ) -> Tracks:
-    """Read a result or ground truth. The options are those of `read`.
+    """Read a tracker's result or ground truth.
 
     Every row is kept, so those that MOTChallenge ground truth marks to be ignored have `score` 0.
 
     Args:
         source: A path (any format with ids, .dat, GEFF, masks labelled by track, or the Cell
-            Tracking Challenge's man_track.txt or res_track.txt); a table or a mapping of arrays;
-            a networkx or motile graph; or napari's Tracks layer, or its `(data, graph)`.
+            Tracking Challenge's man_track.txt or res_track.txt); a table or a mapping of arrays; a
+            networkx or motile graph; or napari's Tracks layer, or its `(data, graph)`.
         grid: The grid of the tracks' cells; with it, those of a .dat file get `x` and `y`.
-        lineage: A Cell Tracking Challenge table that gives each track's `parent_id`. Default:
-            one beside the file, if it lists exactly these tracks.
+        lineage: A Cell Tracking Challenge table that gives each track's `parent_id`. Default: one
+            beside the file, if it lists exactly these tracks.
+        **options: Those of `read`.
+
+    Returns:
+        The tracks.
+
+    Examples:
+        >>> ft.read_tracks(pd.DataFrame({"id": [7, 7, 9], "frame": [0, 1, 1], "x": 0, "y": 0}))
+        <Tracks: 2 tracks, 3 rows>
     """
     tracks = _tracks(source, grid, ReadOptions.parse(**options))
     if lineage is not None:

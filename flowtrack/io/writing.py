@@ -66,7 +66,7 @@ def write(
     keep_columns: bool = False,
     **options: Any,
 ) -> None:
-    """Write `data`, whole or not at all, in the format that the suffix names.
+    """Write tracks, detections or a map. A file is written completely or not at all.
 
     Tracks go to .txt (MOTChallenge), .csv, .parquet, .xml (TrackMate) or .geff. On a grid they also
     go to .dat, or as the cleaned map to .npy or .npz. Under the name res_track.txt or man_track.txt
@@ -74,12 +74,22 @@ def write(
     to .npy, .npz or .ksp.
 
     Args:
-        format: In place of the suffix: "mot", "kitti", "trackmate", "csv", "parquet", or "ctc"
-            for the Cell Tracking Challenge's result folder, which a name without a suffix means.
+        data: What to write.
+        path: Where to write it. The suffix names the format.
+        format: In place of the suffix: "mot", "kitti", "trackmate", "csv", "parquet", or "ctc" for
+            the Cell Tracking Challenge's result folder, which a name without a suffix means.
         source: What the tracks were found in. Masks are written again with the ids of their tracks,
             to .tif, .npy or "ctc". KITTI's and TrackMate's formats take further fields from it.
         keep_columns: Write the table `source` itself, with a `track_id` for each row.
-        options: Those with which `source` was read.
+        **options: Those with which `source` was read.
+
+    Examples:
+        >>> tracks = ft.Tracks({"track_id": [1, 1], "frame": [0, 1], "x": [2, 3], "y": [5, 5]})
+        >>> ft.write(tracks, "tracks.csv")
+        >>> pd.read_csv("tracks.csv")[["track_id", "frame", "x", "y"]]
+           track_id  frame  x  y
+        0         1      0  2  5
+        1         1      1  3  5
     """
     if isinstance(data, Tracks):
         _write_tracks(data, path, format, source, keep_columns, options)

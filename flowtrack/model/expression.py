@@ -45,11 +45,20 @@ from flowtrack.problem.names import Labels, numbered, selected, unlabelled
 class Expression:
     """A one-dimensional array of linear expressions. Terms get these from the flow.
 
-    Index it, add it, multiply it by numbers, sum it by groups or put a sparse matrix before it
-    with `@`, all as whole arrays. Comparing it with `<=`, `>=` or `==` gives rows.
+    Index it, add it, multiply it by numbers, sum it by groups or put a sparse matrix before it with
+    `@`, always an entire array at a time. Comparing it with `<=`, `>=` or `==` gives rows.
 
     Expressions that can only be 0 or 1 also have `&`, `|`, `~` and `implies`, and can multiply any
     bounded expression. These are linearised exactly.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> model = Berclaz(access="none").build(np.full((3, 1, 2), 0.9))
+        >>> per_frame = model.flow.node.sum(by="frame")
+        >>> model.solve().value(10 * per_frame + 1)
+        array([21., 21., 21.])
+        >>> len(per_frame <= 1)  # a row for each frame
+        3
     """
 
     _parts: Mapping[Variables, Coefficients]
@@ -72,14 +81,20 @@ class Expression:
         return Expression(parts, self._constant[rows], selected(self._labels, rows))
 
     def sum(self, by: Any = None, *, groups: ArrayLike | None = None) -> Expression:
-        """The sum of all entries, or one sum per group.
+        """Return the sum of all entries, or one sum per group.
 
         Args:
-            by: One key per entry, a tuple of such arrays, or a label's name such as "frame".
-                A function from positions to the numbers of their groups, with `groups=n`, lets a
+            by: One key per entry, a tuple of such arrays, or a label's name such as "frame". A
+                function from positions to the numbers of their groups, with `groups=n`, lets a
                 solver generate only those of a family's variables that it needs.
-            groups: The keys to give sums for, in order; a number n stands for `range(n)`.
-                A key without entries sums to 0. Default: the keys that occur, ascending.
+            groups: The keys to give sums for, in order; a number n stands for `range(n)`. A key
+                without entries sums to 0. Default: the keys that occur, ascending.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> model = Berclaz().build(np.array([[[0.9, 0.9, 0.1]]]))
+            >>> model.solve().value(model.flow.node.sum(by=[0, 0, 2], groups=3))
+            array([2., 0., 0.])
         """
         if by is None:
             parts = {v: csr_array(column_sums(part)[None]) for v, part in self._parts.items()}
@@ -101,7 +116,11 @@ class Expression:
         return Expression(parts, uniform(0, n), numbered)
 
     def labelled(self, **labels: ArrayLike) -> Expression:
-        """The same entries, described in messages and files by these arrays."""
+        """Return the same entries under other labels, which describe them in messages and files.
+
+        Args:
+            **labels: For each label, an array with one value per entry, or one value for all.
+        """
         arrays = {name: self._spread(np.asarray(values), name) for name, values in labels.items()}
         return replace(self, _labels=partial(_looked_up, arrays))
 
@@ -153,7 +172,20 @@ class Expression:
         return 1 - self._binary()
 
     def implies(self, consequence: Expression | Rows) -> Rows:
-        """The rows which say: wherever this is 1, `consequence` is 1 too, or its rows hold."""
+        """Return the rows which say that wherever this expression is 1, something else holds.
+
+        Args:
+            consequence: An expression that must then be 1 too, or rows that must then hold.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> class Escort(ft.Constraint):
+            ...     def rows(self, flow):
+            ...         yield flow.node[0].implies(flow.node[1])
+            >>> p = np.array([[[0.9, 0.4]]])
+            >>> print(Berclaz().solve(p).tracks["x"], (Berclaz() + Escort()).solve(p).tracks["x"])
+            [0] [0 1]
+        """
         if isinstance(consequence, Expression):
             return self._binary() <= consequence._binary()
         if not isinstance(consequence, Rows):
@@ -213,7 +245,12 @@ class Expression:
     __ror__ = __or__
 
     def between(self, lower: ArrayLike | None, upper: ArrayLike | None) -> Rows:
-        """The rows `lower ≤ self ≤ upper`. None or an infinite value leaves that side open."""
+        """Return the rows `lower ≤ self ≤ upper`.
+
+        Args:
+            lower: One number, or one per entry. None or minus infinity leaves this side open.
+            upper: One number, or one per entry. None or infinity leaves this side open.
+        """
         this, least = self._with(_limit(lower, "a lower bound", -np.inf))
         this, most = this._with(_limit(upper, "an upper bound", np.inf))
         least, most = (
@@ -276,7 +313,13 @@ class Expression:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`lower ≤ expression ≤ upper`, entry by entry. This is what a constraint yields."""
+    """`lower ≤ expression ≤ upper`, entry by entry. This is what a constraint yields.
+
+    Attributes:
+        expression: What is bounded.
+        lower: The least value of each entry, or minus infinity.
+        upper: The greatest value of each entry, or infinity.
+    """
 
     expression: Expression
     lower: Floats

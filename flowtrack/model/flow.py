@@ -57,6 +57,7 @@ class Flow:
 
     @property
     def graph(self) -> Graph:
+        """This layer's graph. Among several layers, a term chooses one with `.on(layer)`."""
         if self._graph is None:
             raise ModelError(
                 f"the model has the layers {', '.join(map(repr, self.layers))}; "
@@ -111,8 +112,15 @@ class Flow:
             name: The family is called `term.name`, or with `shared`, `name` (`layer.name` in a
                 named layer), so that other terms can reach it as `flow[name]`.
             like: How many, or an expression whose length and labels they take.
-            implied_integer: A promise that the rows make them whole, wherever no node has more
-                than one track. `auto` can then rule out those that are too dear.
+            lower: Their lower bound: one number, or one for each.
+            upper: Their upper bound, likewise.
+            integer: Whether they must be integers.
+            shared: Whether other terms may use them too.
+            implied_integer: A promise that the rows make them integers, wherever no node has more
+                than one track. `auto` can then rule out those that cost too much.
+
+        Returns:
+            An expression with one entry per variable.
         """
         term = self._declarations.reading
         size, labels = (
@@ -126,7 +134,7 @@ class Flow:
         )
 
     def same_track(self, first: ArrayLike, second: ArrayLike) -> Expression:
-        """For each pair of nodes: 1 if one track has both, and otherwise 0.
+        """Return, for each pair of nodes, an entry that is 1 if one track has both and otherwise 0.
 
         Where tracks branch or join, it is 1 if used edges lead from one node to the other.
 

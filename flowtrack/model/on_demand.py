@@ -18,14 +18,18 @@ class LazyConstraint(Constraint):
     """A constraint with too many rows to list. The model is solved until it finds none broken."""
 
     def rows(self, flow: Flow) -> Iterable[Rows]:
-        """Rows to begin with: none, unless a subclass has some."""
+        """Return the rows to begin with: none, unless a subclass has some."""
         return ()
 
     @abstractmethod
     def broken_rows(self, flow: Flow, candidate: Values) -> Iterable[Rows]:
-        """Yield rows that the `candidate`, a Solution, breaks; none if it is acceptable.
+        """Yield rows that a candidate breaks, or none if it is acceptable.
 
         Every acceptable solution must keep them. Rows that the candidate keeps are ignored.
+
+        Args:
+            flow: The variables and the graph.
+            candidate: A `Solution` of the rows so far.
         """
 
 

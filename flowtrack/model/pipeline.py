@@ -26,11 +26,15 @@ class Pipeline(Formulation):
     """Whether every stage looks only a link's length into the past and the future."""
 
     def all_terms(self) -> tuple[Term, ...]:
-        """The terms of the main stage."""
+        """Return the terms of the main stage."""
         return self.stage_terms(self.stage_names[0])
 
     def stage_terms(self, stage: str) -> tuple[Term, ...]:
-        """The terms of one of the `stage_names`, after `+` and `without`."""
+        """Return the terms of one stage, after `+` and `without`.
+
+        Args:
+            stage: One of the `stage_names`.
+        """
         main, terms = self.stage_names[0], self._every_term
         for name in (stage, *(term.layer or main for term in terms)):
             if name not in self.stage_names:
@@ -40,11 +44,19 @@ class Pipeline(Formulation):
         return tuple(term._copy(layer=None) for term in (*own, *filter(None, asked)))
 
     def staged(self, data: Data) -> Prepared:
-        """The main stage's graph, with the solutions of the stages that lead to it."""
+        """Return the main stage's graph, with the solutions of the stages that lead to it.
+
+        Args:
+            data: What `read` gives.
+        """
         return Prepared(self, self.graph(data))
 
     def stages(self, solution: Solution) -> dict[str, Solution]:
-        """Each stage's solution by name, in order, given the main one's. See `Solution.stages`."""
+        """Return each stage's solution by name, in order, for `Solution.stages`.
+
+        Args:
+            solution: That of the main stage.
+        """
         prepared = solution.model.prepared
         return {**(prepared.stages if prepared else {}), self.stage_names[0]: solution}
 

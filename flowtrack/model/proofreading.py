@@ -34,15 +34,18 @@ class Proofreading(Values):
 
     @cached_property
     @abstractmethod
-    def tracks(self) -> Tracks: ...
+    def tracks(self) -> Tracks:
+        """The finished tracks."""
 
     @cached_property
     @abstractmethod
-    def findings(self) -> tuple[Finding, ...]: ...
+    def findings(self) -> tuple[Finding, ...]:
+        """The reasons to doubt them."""
 
     @cached_property
     @abstractmethod
-    def stages(self) -> Mapping[str, Values]: ...
+    def stages(self) -> Mapping[str, Values]:
+        """The solution of each stage, by name."""
 
     @abstractmethod
     def _open_to_change(self) -> Proofreading:
@@ -63,15 +66,26 @@ class Proofreading(Values):
     def margins(
         self, exact: ArrayLike | bool = False, *, time_limit: float | None = _LP_SECONDS
     ) -> pd.DataFrame:
-        """A row for each used link, the least sure first, with what would take its place.
+        """Say how sure each used link is, and what would take its place.
 
-        `margin` is the rise of the optimum if the link is forbidden. It is exact for a network,
-        and otherwise a proved lower bound, as the column `exact` says. The proofreading guide lists
-        the columns.
+        A link's margin is the rise of the optimum if the link is forbidden. It is exact for a
+        network, and otherwise a proved lower bound.
 
         Args:
             exact: Edges whose margins are made exact, by a solve for each; or True for all.
             time_limit: The seconds for each of those solves, and for the LP of the lower bounds.
+
+        Returns:
+            A row for each used link, the least sure first. It has `edge`, `tail`, `head`, `frame`,
+            `margin` and `exact`, and the further columns that the proofreading guide lists.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> p = np.array([[[0.9, 0.1]], [[0.4, 0.5]]])
+            >>> links = Berclaz(access="none").solve(p).margins()
+            >>> links[["tail", "head", "margin", "new_head"]].round(2)
+               tail  head  margin  new_head
+            0     0     3    0.41         2
         """
         from flowtrack.model.doubt.margins import completed, least_sure_first, margin_table
 
@@ -88,9 +102,10 @@ class Proofreading(Values):
         return least_sure_first(completed(table, exact, self._all_margins))
 
     def tracks_with_margins(self, cut_below: float | None = None) -> Tracks:
-        """The `tracks` with a column `margin`: that of the link which leads to each row.
+        """Return the `tracks` with a column `margin`: that of the link which leads to each row.
 
-        With `cut_below`, a track ends before each link whose margin is lower.
+        Args:
+            cut_below: If given, a track ends before each link whose margin is lower.
         """
         from flowtrack.model.doubt.cutting import with_margins
 
@@ -104,13 +119,20 @@ class Proofreading(Values):
         solver: str | Solver = "auto",
         **options: Unpack[SolveOptions],
     ) -> list[Self]:
-        """The `k` best solutions with distinct flows, the best first; fewer, if no more exist.
+        """Return the best solutions with distinct flows, the best first.
 
         Args:
-            k: How many.
+            k: How many. There are fewer if no more exist.
             frames: Only nodes in these frames, and links between them, may differ from this
                 solution.
-            solver: With the `options`, it serves for each of about `k` solves.
+            solver: The solver of each of about `k` solves.
+            **options: The fields of `Options`, for each of those solves.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> solution = Berclaz(access="none").solve(np.array([[[0.9, 0.1]], [[0.4, 0.5]]]))
+            >>> [other.tracks["x"].tolist() for other in solution.alternatives(2)]
+            [[0, 1], [0, 0]]
         """
         from flowtrack.model.doubt.alternatives import best_solutions
 

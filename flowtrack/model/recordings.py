@@ -33,6 +33,12 @@ class Recordings:
     Attributes:
         tracks: With the columns of `by`, and with ids that no two recordings share.
         status: That of the recording that fared worst.
+        objective: The sum of the recordings' objectives.
+        bound: The sum of their bounds, or None if one has none.
+        solver: The solvers that did the work.
+        notes: The notes of all recordings, each once.
+        findings: The findings of all recordings.
+        seconds: The time that reading and solving took.
         parts: The same for each recording, by its value or values of `by`.
     """
 

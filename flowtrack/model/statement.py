@@ -28,7 +28,7 @@ class Statement(Printed):
 
     @abstractmethod
     def terms(self) -> Iterable[Term]:
-        """The formulation's own costs and constraints."""
+        """Yield the formulation's own costs and constraints."""
 
     @property
     def added_terms(self) -> tuple[Term, ...]:
@@ -41,7 +41,7 @@ class Statement(Printed):
         return self._dropped
 
     def all_terms(self) -> tuple[Term, ...]:
-        """The terms after `+` and `without`, each under a name of its own."""
+        """Return the terms after `+` and `without`, each under a name of its own."""
         return self._every_term
 
     @cached_property
@@ -53,14 +53,30 @@ class Statement(Printed):
         return with_distinct_names(checked_terms(self.terms()))
 
     def replace(self, **parameters: Any) -> Self:
-        """This formulation with other parameters, and the same added and dropped terms."""
+        """Return this formulation with other parameters, and the same added and dropped terms.
+
+        Args:
+            **parameters: The new values, by name.
+        """
         return replace(self, **parameters)
 
     def __add__(self, terms: Term | Iterable[Term]) -> Self:
         return replace(self, _added=self._added + checked_terms(terms))
 
     def without(self, *terms: str | type[Term]) -> Self:
-        """This formulation without the terms of these names or classes."""
+        """Return this formulation without some of its terms.
+
+        Args:
+            *terms: Their names, as `print` shows them, or their classes.
+
+        Raises:
+            UnknownNameError: If the formulation has no such term.
+
+        Examples:
+            >>> from flowtrack_formulations import Berclaz
+            >>> [term.name for term in Berclaz().without("entry_cost", ft.ExitCost).all_terms()]
+            ['log_odds', 'conservation', 'capacity', 'track_count']
+        """
         present = self._every_term
         names: set[str] = set()
         for wanted in terms:

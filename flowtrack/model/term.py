@@ -40,15 +40,27 @@ class Term:
         check_values(self)
 
     def named(self, name: str) -> Self:
-        """This term under another name."""
+        """Return this term under another name.
+
+        Args:
+            name: What messages, duals and `without` call it.
+        """
         return self._copy(name=name)
 
     def on(self, layer: str) -> Self:
-        """This term for one layer of a model that has several, or for one stage of a pipeline."""
+        """Return this term for one layer of a model, or for one stage of a pipeline.
+
+        Args:
+            layer: The name of that layer or stage.
+        """
         return self._copy(layer=layer)
 
     def replace(self, **parameters: Any) -> Self:
-        """This term with other parameters, under the same name and on the same layer."""
+        """Return this term with other parameters, under the same name and on the same layer.
+
+        Args:
+            **parameters: The new values, by name.
+        """
         changed = self._copy(**parameters)
         if is_dataclass(self):
             check_names(type(self), parameters)
@@ -56,7 +68,11 @@ class Term:
         return changed
 
     def track_columns(self, flow: Flow) -> Mapping[str, Expression]:
-        """Further columns for the tracks, each as an expression with one entry per node."""
+        """Return further columns for the tracks, each as an expression with one entry per node.
+
+        Args:
+            flow: The variables and the graph.
+        """
         return {}
 
     def _widened(self, graph: Graph) -> Graph:
@@ -78,7 +94,11 @@ class Term:
 
 
 class Terms:
-    """Several terms as one value, which `term + term` gives. It adds to a formulation."""
+    """Several terms as one value, which `term + term` gives. It adds to a formulation.
+
+    Args:
+        terms: The costs and constraints.
+    """
 
     def __init__(self, terms: Iterable[Term]) -> None:
         self._terms = checked_terms(terms)
@@ -93,7 +113,11 @@ class Terms:
         return Terms(self._terms + checked_terms(other))
 
     def on(self, layer: str) -> Terms:
-        """All of them for one layer, or for one stage."""
+        """Return all of these terms for one layer, or for one stage.
+
+        Args:
+            layer: The name of that layer or stage.
+        """
         return Terms(term.on(layer) for term in self)
 
     def __eq__(self, other: object) -> bool:
@@ -107,19 +131,54 @@ class Terms:
 
 
 class Constraint(Term, ABC):
-    """A term that rules solutions out."""
+    """A term that rules solutions out.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> class OnePerFrame(ft.Constraint):
+        ...     def rows(self, flow):
+        ...         yield flow.node.sum(by="frame") <= 1
+        >>> p = np.array([[[0.8, 0.9]]])
+        >>> print(Berclaz().solve(p).tracks["x"], (Berclaz() + OnePerFrame()).solve(p).tracks["x"])
+        [0 1] [1]
+    """
 
     @abstractmethod
     def rows(self, flow: Flow) -> Iterable[Rows]:
-        """Yield comparisons of expressions, such as `flow.node <= 1`."""
+        """Yield comparisons of expressions, such as `flow.node <= 1`.
+
+        Args:
+            flow: The variables and the graph.
+        """
 
 
 class Cost(Term, ABC):
-    """A term of the objective: features times weights."""
+    """A term of the objective: features times weights.
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> from flowtrack_formulations import Berclaz
+        >>> @dataclass(frozen=True)
+        ... class KeepLeft(ft.Cost):
+        ...     weight: float
+        ...
+        ...     def features(self, flow):
+        ...         return {"weight": flow.node * flow.graph.nodes["x"]}
+        >>> (Berclaz() + KeepLeft(1.5)).solve(np.array([[[0.9, 0.9, 0.9]]])).tracks["x"]
+        array([0, 1])
+    """
 
     @abstractmethod
     def features(self, flow: Flow) -> Mapping[str, Expression]:
-        """Map the name of each attribute that is a weight to the expression whose sum it scales."""
+        """State what the term's weights multiply.
+
+        Args:
+            flow: The variables and the graph.
+
+        Returns:
+            For the name of each attribute that is a weight, an expression. The objective gains the
+            weight times the sum of its entries.
+        """
 
 
 def stated_rows(stated: Iterable[Rows]) -> Iterator[Rows]:

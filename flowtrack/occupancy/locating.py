@@ -39,7 +39,7 @@ class Found(NamedTuple):
 
 
 def locate(rig: Rig, *, thin: bool = True, cell_size: float | None = None) -> GroundDetections:
-    """One point for each object and frame, with its probability as the score.
+    """Find the objects on the ground that explain what a rig's cameras see.
 
     A calibration that cannot be right is an error. A view that disagrees with the others is left
     out, and one that is out of step gets an offset, each with a warning that names it. Views with
@@ -50,6 +50,9 @@ def locate(rig: Rig, *, thin: bool = True, cell_size: float | None = None) -> Gr
         thin: False gives every likely cell instead, many for each object, for `GridAffinity`.
         cell_size: The side of those cells, and of the map of masks. Default: a seventh of an
             object's height.
+
+    Returns:
+        One point for each object and frame, in metres, with its probability as the score.
     """
     stage = Stage.of(rig)
     grid = stage.grids(cell_size)[1]

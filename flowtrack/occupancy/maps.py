@@ -21,14 +21,14 @@ _ADVICE = "use larger cells, smaller bounds or fewer frames"
 def occupancy_map(
     rig: Rig, cell_size: float | Sequence[float] | None = None, *, background: float = 0.2
 ) -> OccupancyMap:
-    """The probability that each cell holds an object, from the masks or the boxes of all views.
+    """Return the probability that each cell holds an object, from the masks or boxes of all views.
 
     Each object that `locate` finds lights one cell, so the map needs no thinning.
 
     Args:
         rig: The cameras and their recordings.
-        cell_size: The side of a cell in metres, or its two sides. Default: a seventh of an
-            object's height.
+        cell_size: The side of a cell in metres, or its two sides. Default: a seventh of an object's
+            height.
         background: The least probability of a cell. The higher it is, the longer a track survives
             while its object is missed.
     """
@@ -52,11 +52,18 @@ def oriented_maps(
     *,
     background: float = 0.01,
 ) -> dict[str, Any]:
-    """A map for each class of objects, which all explain the same foreground together.
+    """Make a map for each class of objects. The maps explain the same foreground together.
 
-    Each name in `shapes` gets an array (frames, height, width, orientations), beside `cell_size`,
-    `origin` and `first_frame`. With the names "container" and "containee", `Interacting` takes
-    the result as it is. The other arguments are those of `occupancy_map`.
+    Args:
+        rig: The cameras and their recordings.
+        shapes: The shape of each class, by its name.
+        cell_size: As for `occupancy_map`.
+        background: The least probability of a cell.
+
+    Returns:
+        For each name in `shapes`, an array (frames, height, width, orientations), beside
+        `cell_size`, `origin` and `first_frame`. With the names "container" and "containee",
+        `Interacting` takes this as it is.
     """
     _check_background(background)
     if not isinstance(shapes, Mapping) or {*map(type, shapes.values())} != {Shape}:

@@ -26,7 +26,11 @@ _USUAL_FRAMES, _MOST_FRAMES = 300, 3000
 
 @dataclass(frozen=True, repr=False)
 class Animation:
-    """The bytes of a GIF, which a notebook plays."""
+    """An animated picture, which a notebook plays.
+
+    Attributes:
+        gif: The bytes of its GIF file.
+    """
 
     gif: bytes
 
@@ -55,6 +59,9 @@ def animate_tracks(
         frames: The frames to play. Default: all, or every n-th so that there are at most 300.
         trail: How many frames a trail reaches back. None is all.
         frame_rate: Pictures per second.
+
+    Returns:
+        The animation, which a notebook plays.
     """
     if path is not None and Path(path).suffix.lower() != ".gif":
         raise InputError(f"cannot write an animation to {path}: end its name in .gif")

@@ -24,7 +24,15 @@ _SHORTEST = 1e-5  # seconds
 
 
 def plot_comparison(table: pd.DataFrame, path: PathLike | None = None) -> Figure:
-    """Each solver's seconds by phase, on a logarithmic axis, beside what it found."""
+    """Draw each solver's seconds by phase, on a logarithmic axis, beside what it found.
+
+    Args:
+        table: What `flowtrack.compare` returns, or some of its rows.
+        path: A .png, .svg, .pdf or .jpg file to write.
+
+    Returns:
+        The Matplotlib figure.
+    """
     needed = {"solver", "status", "objective", "agrees", "seconds", *_PHASES}
     if not needed <= set(getattr(table, "columns", ())) or table.empty:
         raise InputError("plot_comparison takes rows of the table that flowtrack.compare returns")

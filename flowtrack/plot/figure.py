@@ -27,7 +27,12 @@ _METADATA: dict[str, dict[str, Any] | None] = {
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """An empty figure of that size in inches."""
+    """Return an empty Matplotlib figure, which a notebook shows without pyplot.
+
+    Args:
+        width: In inches.
+        height: In inches.
+    """
     with needs_extra("plot"):
         from flowtrack.plot.notebook import NotebookFigure
     return NotebookFigure(figsize=(width, height), layout="constrained")
@@ -42,7 +47,12 @@ def check_figure_format(path: PathLike) -> None:
 
 
 def save_figure(figure: Figure, path: PathLike | None) -> Figure:
-    """The figure, written to `path` first if there is one, whole or not at all."""
+    """Return a figure, after writing it completely or not at all.
+
+    Args:
+        figure: The figure.
+        path: A .png, .svg, .pdf or .jpg file, or None to write nothing.
+    """
     if path is not None:
         check_figure_format(path)
         from matplotlib import rc_context
@@ -53,7 +63,11 @@ def save_figure(figure: Figure, path: PathLike | None) -> Figure:
 
 
 def track_colours(count: int) -> Array:
-    """A colour for each track, in the order of their ids."""
+    """Return a row of red, green, blue and alpha for each track, in the order of their ids.
+
+    Args:
+        count: The number of tracks.
+    """
     from matplotlib import colormaps
 
     palette = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # grey is the data's

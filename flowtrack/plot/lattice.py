@@ -20,7 +20,11 @@ _ALONG = np.linspace(0, 1, 9)[:, None]
 
 
 class Lattice:
-    """Some `nodes` of a graph, ascending. A cell keeps its row; other nodes are stacked by x.
+    """The layout of some nodes by frame. A cell keeps its row; other nodes are stacked by x.
+
+    Args:
+        graph: The graph.
+        nodes: The nodes to lay out, in ascending order.
 
     Attributes:
         edges: The edges between those nodes.
@@ -45,29 +49,52 @@ class Lattice:
 
     @classmethod
     def if_legible(cls, graph: Graph, nodes: Ints) -> Lattice | None:
-        """The lattice of `nodes`, or None if it would be too dense to read."""
+        """Return the lattice of some nodes, or None if it would be too dense to read.
+
+        Args:
+            graph: The graph.
+            nodes: The nodes to lay out, in ascending order.
+        """
         if len(nodes) > _MOST_NODES:
             return None
         return lattice if len((lattice := cls(graph, nodes)).edges) <= _MOST_EDGES else None
 
     def points(self, nodes: Ints) -> Floats:
-        """The x and y of each node in the picture."""
+        """Return the x and y of nodes in the picture.
+
+        Args:
+            nodes: Some of the lattice's nodes.
+        """
         return self._points[self.nodes.searchsorted(nodes)]
 
     def curves(self, tails: Ints, heads: Ints) -> Floats:
-        """Points along each link. One that skips frames bends around the nodes between."""
+        """Return points along each link. One that skips frames bends around the nodes between.
+
+        Args:
+            tails: The node that each link leaves.
+            heads: The node that it reaches.
+        """
         start, end = self.points(tails)[:, None], self.points(heads)[:, None]
         curves = start + _ALONG * (end - start)
         curves[..., 1:] += (np.abs(end - start)[..., :1] > 1) * 1.6 * _ALONG * (1 - _ALONG)
         return curves
 
     def stubs(self, nodes: Ints, side: int) -> Floats:
-        """Short lines from the source (`side` −1) or to the sink (+1)."""
+        """Return points along the short lines that stand for entries or exits.
+
+        Args:
+            nodes: Some of the lattice's nodes.
+            side: −1 for lines from the source, and 1 for lines to the sink.
+        """
         at = self.points(nodes)[:, None]
         return at + side * (_ALONG if side > 0 else _ALONG[::-1]) * (0.42, 0.3)
 
     def draw_frame(self, axes: Axes) -> None:
-        """The axes' limits and labels, and all edges in light grey."""
+        """Set the limits and labels, and draw all edges in light grey.
+
+        Args:
+            axes: Where to draw.
+        """
         draw_curves(axes, self.curves(*self.graph.endpoints(self.edges)), color="0.85", lw=0.7)
         across, up = self.shape
         axes.set(xlim=(-0.7, across - 0.3), ylim=(-0.6, up - 0.4), xlabel="frame")
@@ -84,7 +111,13 @@ class Lattice:
 
 
 def draw_curves(axes: Axes, curves: Floats, **style: Any) -> None:
-    """Draw `Lattice.curves` in one style, that of a matplotlib LineCollection."""
+    """Draw curves in one style.
+
+    Args:
+        axes: Where to draw.
+        curves: What `Lattice.curves` or `Lattice.stubs` returns.
+        **style: Keywords of Matplotlib's `LineCollection`.
+    """
     from matplotlib.collections import LineCollection
 
     if len(curves):

@@ -37,6 +37,9 @@ def plot_lineage(
         track_ids: Draw the families of these tracks. Default: all, or of more than 120 tracks,
             those that have a relative.
         title: The heading. Default: what is drawn, in numbers.
+
+    Returns:
+        The Matplotlib figure.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components

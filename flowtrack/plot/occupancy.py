@@ -36,6 +36,9 @@ def plot_occupancy(
         frames: The frames to draw. Default: up to four, evenly spaced.
         trail: How many frames a trail reaches back. None is all.
         title: The heading.
+
+    Returns:
+        The Matplotlib figure.
     """
     if not isinstance(occupancy, OccupancyMap):
         raise InputError(f"plot_occupancy takes an OccupancyMap, not {type(occupancy).__name__}")

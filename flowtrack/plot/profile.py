@@ -23,7 +23,7 @@ _SHORTEST = 1e-6  # seconds
 def plot_profile(
     table: pd.DataFrame, path: PathLike | None = None, *, measure: str = "seconds"
 ) -> Figure:
-    """For each solver, the share of models that it solved within each factor of the quickest.
+    """Draw the share of models that each solver solved within each factor of the quickest.
 
     A model counts as solved if the solver proved its answer, and no other solver refuted that.
 
@@ -31,6 +31,9 @@ def plot_profile(
         table: What `flowtrack.compare` returns for several models.
         path: A file to write the picture to.
         measure: The column of times: "seconds" in all, or "solve_seconds" alone.
+
+    Returns:
+        The Matplotlib figure.
     """
     ratios = _ratios(table, measure)
     finite = ratios.to_numpy()[np.isfinite(ratios.to_numpy())]

@@ -28,9 +28,17 @@ _TRAIL_SECONDS = 2
 def plot_rig(
     rig: Rig | GroundDetections, tracks: Tracks | None = None, path: PathLike | None = None
 ) -> Figure:
-    """The ground plan with the bounds and the tracks, and beside it each camera's field.
+    """Draw the ground plan with the bounds and the tracks, and beside it each camera's field.
 
     The darker the ground, the more cameras see it. Objects that a rig has found are grey dots.
+
+    Args:
+        rig: A rig, or the objects that it has found.
+        tracks: Tracks on the ground, in metres.
+        path: A .png, .svg, .pdf or .jpg file to write.
+
+    Returns:
+        The Matplotlib figure.
     """
     from matplotlib.patches import Rectangle
 
@@ -87,7 +95,17 @@ def plot_rig(
 def plot_views(
     rig: Rig | GroundDetections, tracks: Tracks | None, frame: int, path: PathLike | None = None
 ) -> Figure:
-    """One frame of each view: its picture or mask, its boxes in grey, and the tracks drawn back."""
+    """Draw one frame of each view: its picture or mask, its boxes in grey, and the tracks.
+
+    Args:
+        rig: A rig, or the objects that it has found.
+        tracks: Tracks on the ground, which are projected into the views; or None.
+        frame: The number of the frame.
+        path: A .png, .svg, .pdf or .jpg file to write.
+
+    Returns:
+        The Matplotlib figure.
+    """
     from matplotlib.patches import Rectangle
 
     rig, frame = rig_of(rig), int(as_integers(frame, "frame"))

@@ -38,9 +38,12 @@ def plot_tracks(
     Args:
         tracks: The tracks.
         path: A .png, .svg, .pdf or .jpg file to write.
-        data: The input. Detections, or a map's cells above 0.5, are drawn in grey. What a rig
-            has found gives the picture of `plot_rig`.
+        data: The input. Detections, or a map's cells above 0.5, are drawn in grey. What a rig has
+            found gives the picture of `plot_rig`.
         title: The heading. Default: the number of tracks.
+
+    Returns:
+        The Matplotlib figure.
     """
     if not isinstance(tracks, Tracks):
         raise InputError(f"plot_tracks takes Tracks, not {type(tracks).__name__}")

@@ -39,10 +39,14 @@ def check_drawing(source: PathLike, path: PathLike) -> None:
 
 
 def draw_tracks(tracks: Tracks, source: PathLike | Rig | GroundDetections, path: PathLike) -> None:
-    """Copy the video `source` to `path` with each track's box, id and trail, whole or not at all.
+    """Copy a video with each track's box, id and trail drawn in.
 
-    Frame 1 of the tracks is the video's first. The id of an object in a group has a star. With a
-    rig as the `source`, tracks on the ground are drawn into all of its views, side by side.
+    Args:
+        tracks: The tracks. Their frame 1 is the video's first. The id of an object in a group gets
+            a star.
+        source: The video. With a rig in its place, tracks on the ground are drawn into all of its
+            views, side by side.
+        path: The video to write, completely or not at all.
     """
     if isinstance(source, str | os.PathLike):
         check_drawing(source, path)

@@ -13,7 +13,14 @@ from flowtrack.problem.vector import SparseVector
 
 
 class Row(NamedTuple):
-    """`lower ≤ Σ factors · x[columns] ≤ upper`, in plain Python numbers."""
+    """`lower ≤ Σ factors · x[columns] ≤ upper`, in plain Python numbers.
+
+    Attributes:
+        columns: The variables of the row.
+        factors: Their coefficients.
+        lower: The row's least value.
+        upper: Its greatest value.
+    """
 
     columns: list[int]
     factors: list[float]
@@ -26,7 +33,13 @@ BrokenRows = Callable[[Floats], list[Row]]
 
 
 def listed_rows(matrix: csr_array, lower: Floats, upper: Floats) -> list[Row]:
-    """The rows of a matrix, for a library that takes them one by one."""
+    """Return the rows of a matrix, for a library that takes them one by one.
+
+    Args:
+        matrix: The coefficients.
+        lower: The least value of each row.
+        upper: The greatest value of each row.
+    """
     columns, factors = matrix.indices.tolist(), matrix.data.tolist()
     rows = zip(pairwise(matrix.indptr.tolist()), lower.tolist(), upper.tolist(), strict=True)
     return [Row(columns[a:b], factors[a:b], least, most) for (a, b), least, most in rows]

@@ -9,7 +9,11 @@ from contextlib import contextmanager, redirect_stdout
 
 @contextmanager
 def output_on_stderr() -> Iterator[None]:
-    """Send to standard error what Python, a library or a child process prints."""
+    """Send to standard error what Python, a library or a child process prints.
+
+    Yields:
+        Nothing. Use it in a `with` statement.
+    """
     with redirected(1, 2), redirect_stdout(sys.stderr):
         yield
 

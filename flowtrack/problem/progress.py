@@ -25,11 +25,19 @@ class Progress(NamedTuple):
 
     @classmethod
     def of(cls, start: SparseVector | None) -> Progress:
-        """What came with a solver's `options.start`; perhaps nothing."""
+        """Return the progress that came with a start, which may be empty.
+
+        Args:
+            start: A solver's `options.start`.
+        """
         return start.progress if isinstance(start, _Resumed) else NO_PROGRESS
 
     def at(self, x: SparseVector) -> SparseVector:
-        """`x` as a start that carries this progress."""
+        """Return a vector as a start that carries this progress.
+
+        Args:
+            x: One value per column.
+        """
         return _Resumed(x.size, x.index, x.value, self)
 
 

@@ -24,16 +24,20 @@ def implied_bounds(
     wishes: tuple[Ints, Floats] | None = None,
     by_column: csc_array | None = None,
 ) -> tuple[Floats, Floats, Bools]:
-    """Lower and upper bounds on the columns that all solutions keep, and the rows that cannot hold.
-
-    If there is such a row, no solution exists, and the bounds are those of the other rows.
+    """Tighten the bounds of the columns by propagating the rows.
 
     Args:
+        matrix: The coefficients of the rows.
         rows: The lower and upper bounds of the rows.
         columns: Those of the columns.
+        integer: Whether each column must be an integer.
         wishes: Columns and values. Each is then fixed in turn, as near its value as is still
             possible, which with luck leads to a solution.
         by_column: `matrix` in the other layout, if it is at hand.
+
+    Returns:
+        Lower and upper bounds that all solutions keep, and a mask of the rows that cannot hold. If
+        there is such a row, no solution exists, and the bounds are those of the other rows.
     """
     lower, upper, least, most = (np.array(bound, dtype=np.float64) for bound in (*columns, *rows))
     by_row, by_col = (

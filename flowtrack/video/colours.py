@@ -20,12 +20,16 @@ _log = logging.getLogger("flowtrack")
 
 
 def with_colours(detections: Detections, video: Pictures, *, first_frame: int = 1) -> Detections:
-    """The boxes with the attributes `histogram`, for GridAffinity, and `embedding`, for Tracklets.
+    """Add the colours inside each box to detections.
 
     Args:
         detections: Boxes in the video's pixels.
         video: A video, a folder of images that are named by their frames, or an array.
         first_frame: The number of the first frame of a video or an array.
+
+    Returns:
+        The boxes with the attributes `histogram`, for `GridAffinity`, and `embedding`, for
+        `Tracklets`.
     """
     if not isinstance(detections, Detections) or detections.boxes is None:
         raise InputError("colours are taken from boxes, as Detections")

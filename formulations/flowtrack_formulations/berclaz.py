@@ -27,6 +27,12 @@ class Berclaz(ft.Formulation):
 
     `radius`, `access` and `max_tracks` default to the settings of a `.ksp` file. For detections
     and rigs, what is left open is estimated.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p = np.array([[[0.9, 0.1, 0.1]], [[0.1, 0.4, 0.1]], [[0.1, 0.1, 0.9]]])
+        >>> Berclaz(access="none").solve(p).tracks["x"]  # through the faint cell of frame 1
+        array([0, 1, 2])
     """
 
     radius: int | None = parameter(

@@ -18,6 +18,17 @@ class MultiView(Tracklets):
 
     Objects are followed a little beyond the bounds, so that one which steps out and returns keeps
     its track. Only the rows within the bounds are reported.
+
+    Examples:
+        >>> from flowtrack.cameras import PinholeCamera, render_rig
+        >>> from flowtrack.occupancy import locate
+        >>> from flowtrack_formulations import MultiView
+        >>> truth = ft.Scene(frames=12, width=8, height=8, people=2, speed=0.25).truth()
+        >>> places = [(-6, -4, 5), (13, -3, 4), (12, 12, 6)]
+        >>> cameras = [PinholeCamera.looking(place, at=(3.5, 3.5, 0.5)) for place in places]
+        >>> rig = render_rig(truth, cameras, bounds=(-1, -1, 8, 8), frame_rate=7)
+        >>> MultiView().solve(locate(rig)).tracks
+        <Tracks: 2 tracks, 24 rows>
     """
 
     area: Sequence[float] | None = parameter(None, HELP)

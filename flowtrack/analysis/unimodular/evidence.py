@@ -17,15 +17,26 @@ __all__ = [
 
 @dataclass(frozen=True, eq=False)
 class TwoColouring:
-    """With each row multiplied by its `colour` (±1), no column has two 1s or two −1s."""
+    """A proof by signs for the rows, under which no column has two 1s or two −1s.
+
+    Attributes:
+        colour: The factor of each row, 1 or −1.
+    """
 
     colour: Array
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkTree:
-    """Arcs as (tail, head) pairs. Those of the rows form a forest, and each column lists the path
-    through it from its own arc's tail to its head: 1 along an arc, −1 against it."""
+    """A proof that a matrix is a network matrix.
+
+    Each column lists the path through the forest from its own arc's tail to its head, with 1 along
+    an arc and −1 against it.
+
+    Attributes:
+        row_arcs: A (tail, head) pair for each row. They form a forest.
+        column_arcs: A (tail, head) pair for each column.
+    """
 
     row_arcs: Array
     column_arcs: Array
@@ -33,8 +44,12 @@ class NetworkTree:
 
 @dataclass(frozen=True, eq=False)
 class SubsetSigns:
-    """Ghouila-Houri's condition. For each subset s of the rows, as a bit mask: with the rows in
-    `negated[s]` subtracted and its others added, every column sums to 0 or ±1."""
+    """A proof by Ghouila-Houri's condition, for every subset of the rows.
+
+    Attributes:
+        negated: For each subset, as a bit mask, the mask of the rows to subtract. With its other
+            rows added, every column sums to 0 or ±1.
+    """
 
     negated: Ints
 
@@ -55,6 +70,17 @@ class Sum:
     A   ab        A a a        1 0 b        a 3-sum
     dc  B         c 0 1        d d B
     ```
+
+    Attributes:
+        pivots: The (row, column) pairs to pivot on, in order.
+        rows: A mask of the rows of A.
+        columns: A mask of the columns of A.
+        a: The column vector a, over the rows of A.
+        b: The row vector b, over the columns of B.
+        c: The row vector c, over the columns of A.
+        d: The column vector d, over the rows of B.
+        first: The certificate of the part that holds A.
+        second: The certificate of the part that holds B.
     """
 
     pivots: Ints
@@ -78,8 +104,14 @@ Proof = TwoColouring | NetworkTree | SubsetSigns | Sum
 
 @dataclass(frozen=True, eq=False)
 class ProvenBlock:
-    """Rows and columns that share no entry with other blocks, and the proof for their submatrix
-    (or for its transpose)."""
+    """A submatrix that shares no entry with other blocks, and its proof.
+
+    Attributes:
+        rows: Its rows.
+        columns: Its columns.
+        transposed: Whether the proof is for its transpose.
+        proof: Why it is totally unimodular.
+    """
 
     rows: Ints
     columns: Ints
@@ -91,8 +123,14 @@ class ProvenBlock:
 class Certificate:
     """Why a matrix is totally unimodular: reductions, then a proof for each block that is left.
 
-    Lines are the rows, followed by the columns. Those in `removed` go in that order. At its turn
-    each has one entry at most (its `twin` is −1), or equals `twin_sign` times the line `twin`.
+    Lines are the rows, followed by the columns.
+
+    Attributes:
+        removed: The lines that go, in that order.
+        twin: For each of them, the line that it repeats at its turn, or −1 if it then has at most
+            one entry.
+        twin_sign: The factor by which it repeats that line.
+        blocks: What is left, with the proofs.
     """
 
     removed: Ints
@@ -105,7 +143,11 @@ class Certificate:
 class Violation:
     """A square submatrix whose determinant is not 0 or ±1.
 
-    `minimal` says that all its proper submatrices are proven totally unimodular.
+    Attributes:
+        rows: Its rows.
+        columns: Its columns.
+        determinant: Its determinant.
+        minimal: Whether all its proper submatrices are proven totally unimodular.
     """
 
     rows: Ints

@@ -20,8 +20,12 @@ from flowtrack.arrays import Array
 
 
 def verify_unimodular(matrix: Matrix, evidence: Certificate | Violation) -> bool:
-    """Whether `evidence` proves that `matrix` is (a certificate) or is not (a violation) totally
-    unimodular."""
+    """Return whether evidence proves what it claims about a matrix.
+
+    Args:
+        matrix: A dense or sparse matrix.
+        evidence: A certificate that it is totally unimodular, or a violation that shows it is not.
+    """
     matrix = as_matrix(matrix)
     if isinstance(evidence, Violation):
         rows, columns = evidence.rows, evidence.columns

@@ -45,11 +45,11 @@ def read_camera(
     ground: float = 0.0,
     name: str | None = None,
 ) -> Camera:
-    """The camera of a calibration file, in metres. The format is told by the content.
+    """Return the camera of a calibration file, in metres. The format is told by the content.
 
     Args:
-        path: OpenCV's XML, YAML or JSON; Tsai XML; KRTD; or the nine numbers of a homography
-            from the ground to the image. Or several files, such as intrinsics and extrinsics.
+        path: OpenCV's XML, YAML or JSON; Tsai XML; KRTD; or the nine numbers of a homography from
+            the ground to the image. Or several files, such as intrinsics and extrinsics.
         size: The image's width and height, if the file does not give them.
         unit: That of the file's world: "m", "cm" or "mm". Default: "mm" for Tsai XML, else "m".
         ground: The z of the ground in the file's world, in metres. It becomes 0.

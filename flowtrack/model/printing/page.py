@@ -48,7 +48,7 @@ class Printed(ABC):
     def _page(self) -> "Page": ...
 
     def to_latex(self) -> str:
-        """What a notebook shows: an `array` environment, for math mode."""
+        """Return the LaTeX that a notebook shows: an `array` environment, for math mode."""
         rows = (
             "{}" + r"\quad " * line.depth + rf"\displaystyle {line.latex}"
             for line in self._page()._lines

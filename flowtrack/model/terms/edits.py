@@ -31,6 +31,14 @@ class Edits(Constraint):
 
     Each mark is a pair of input rows, in either order. A link that a mark needs is added to the
     candidates. In a pipeline, the marks hold whichever stage made the link.
+
+    Examples:
+        >>> from flowtrack_formulations import MinCostFlow
+        >>> two = ft.Detections([0, 0, 1, 1], points=[[0, 0], [2, 0], [0, 1], [2, 1]])
+        >>> solution = MinCostFlow(max_distance=5).solve(two)
+        >>> mended = solution.resolve(ft.Edits(right=[[0, 3]]))
+        >>> print(solution.tracks["row"], mended.tracks["row"])
+        [0 2 1 3] [0 3 1 2]
     """
 
     right: ArrayLike = parameter((), "the links that must be used")
@@ -56,7 +64,11 @@ class Edits(Constraint):
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
-        """The marks that the review page, or `write`, has saved."""
+        """Return the marks that the review page, or `write`, has saved.
+
+        Args:
+            path: The JSON file.
+        """
         try:
             return cls(**_parsed(json.loads(Path(path).read_bytes())))
         except OSError as error:
@@ -67,14 +79,18 @@ class Edits(Constraint):
             raise InputError(f"{path} is no file of edits, which is JSON: {error}") from error
 
     def write(self, path: PathLike) -> None:
-        """Save the marks as JSON, whole or not at all."""
+        """Save the marks. The file is written completely or not at all.
+
+        Args:
+            path: The JSON file to write.
+        """
         marks = ",\n".join(map(json.dumps, self.to_list()))
         with atomic_path(path) as temporary:
             text = f'{{"format": "{FORMAT}", "version": {VERSION}, "marks": [\n{marks}\n]}}\n'
             temporary.write_text(text, encoding="utf-8")
 
     def to_list(self) -> list[dict[str, Any]]:
-        """Each mark as the file has it."""
+        """Return each mark as the file has it: its `mark`, its `rows`, and any known `frames`."""
         known = dict(self._rows("frames").tolist())
         return [
             {"mark": mark, "rows": rows}

@@ -27,6 +27,13 @@ class IdentityGroups(Constraint, Cost):
 
     This is the multi-commodity flow of Ben Shitrit et al. (2011). The tracks get a column `group`,
     counted from 0. Where tracks branch or join, all that are linked share their group.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> costs = [[0, 5], [5, 0], [0, 0], [0, 0]]  # only the first frame shows who is who
+        >>> teams = Berclaz(radius=0, access="none") + ft.IdentityGroups(costs)
+        >>> teams.solve(np.full((2, 1, 2), 0.9)).tracks["group"]
+        array([0, 0, 1, 1])
     """
 
     costs: ArrayLike | str = required("costs[node, group], or the node attribute that holds them")

@@ -47,7 +47,14 @@ class _OnPairs(Term):
 
 @dataclass(frozen=True)
 class SameTrack(_OnPairs, Constraint):
-    """For each of the `pairs` of nodes: both are used, and by one track."""
+    """For each of the `pairs` of nodes: both are used, and by one track.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p = np.array([[[0.9, 0.1]], [[0.9, 0.1]], [[0.9, 0.1]]])
+        >>> (Berclaz(access="none") + ft.SameTrack([[0, 5]])).solve(p).tracks["x"]
+        array([0, 0, 1])
+    """
 
     latex = rf"y_{{uv}} = 1 \;\; (uv \in \mathrm{{pairs}}), \quad {_SAME}"
 
@@ -57,7 +64,14 @@ class SameTrack(_OnPairs, Constraint):
 
 @dataclass(frozen=True)
 class DifferentTracks(_OnPairs, Constraint):
-    """For each of the `pairs` of nodes: no track has both."""
+    """For each of the `pairs` of nodes: no track has both.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p = np.array([[[0.9, 0.1]], [[0.9, 0.1]], [[0.6, 0.4]]])
+        >>> (Berclaz(access="none") + ft.DifferentTracks([[0, 4]])).solve(p).tracks["x"]
+        array([0, 0, 1])
+    """
 
     latex = rf"y_{{uv}} = 0 \;\; (uv \in \mathrm{{pairs}}), \quad {_SAME}"
 
@@ -70,6 +84,15 @@ class LiftedCost(_OnPairs, Cost):
     """Each of the `pairs` of nodes that one track has pays `weight` times its cost.
 
     These are the lifted edges of Hornakova et al. (2020). A negative cost is a reward.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p = np.array([[[0.9, 0.1]], [[0.9, 0.1]], [[0.6, 0.4]]])
+        >>> for reward in (-0.5, -1.0):
+        ...     lifted = Berclaz(access="none") + ft.LiftedCost([[0, 5]], reward)
+        ...     print(lifted.solve(p).tracks["x"])
+        [0 0 0]
+        [0 0 1]
     """
 
     costs: ArrayLike = required("one for each pair, or one for all")

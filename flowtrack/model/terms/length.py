@@ -20,6 +20,12 @@ class MinTrackLength(Constraint):
 
     The variable gᵏ of an edge says that it is the k-th of its track. It exists only for edges
     that are k steps from an entry.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p, long = np.array([[[0.9]], [[0.4]]]), Berclaz() + ft.MinTrackLength(2)
+        >>> print(Berclaz().solve(p).tracks["frame"], long.solve(p).tracks["frame"])
+        [0] [0 1]
     """
 
     least: int = parameter(2, "the fewest nodes of a track", minimum=1)

@@ -37,9 +37,14 @@ class EdgePairCost(Constraint, Cost):
 
     @abstractmethod
     def price(self, graph: Graph, first: Ints, second: Ints) -> ArrayLike:
-        """The price of following edge `first[k]` by edge `second[k]`, for each k.
+        """Return the price of following edge `first[k]` by edge `second[k]`, for each k.
 
         It is asked for many pairs at a time, but not for all at once.
+
+        Args:
+            graph: The candidate graph.
+            first: The earlier edge of each pair.
+            second: The later edge of each pair.
         """
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
@@ -78,7 +83,15 @@ class TurningCost(EdgePairCost):
 
 @dataclass(frozen=True)
 class AccelerationCost(EdgePairCost):
-    """Each change of velocity, in units per frame, pays `weight` times its square."""
+    """Each change of velocity, in units per frame, pays `weight` times its square.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> p, plain = np.array([[[0.9, 0.1]], [[0.4, 0.5]], [[0.9, 0.1]]]), Berclaz(access="none")
+        >>> smooth = plain + ft.AccelerationCost(1.0)
+        >>> print(plain.solve(p).tracks["x"], smooth.solve(p).tracks["x"])
+        [0 1 0] [0 0 0]
+    """
 
     latex = r"w \sum_{h \to i \to j} \lVert v_{ij} - v_{hi} \rVert^2\, p_{hij}"
 

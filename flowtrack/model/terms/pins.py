@@ -22,6 +22,11 @@ class Pin(Constraint):
     """On each of the chosen `nodes` and `edges`: flow ≥ 1.
 
     Conditions that match nothing are an error; a warning, if they name a frame without nodes.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> (Berclaz() + ft.Pin({"frame": 0, "x": 1})).solve(np.array([[[0.9, 0.1]]])).tracks["x"]
+        array([0, 1])
     """
 
     nodes: Where | None = parameter(None, "the nodes, as a `Where`")
@@ -56,7 +61,13 @@ class Pin(Constraint):
 
 @dataclass(frozen=True)
 class Forbid(Constraint):
-    """On each of the chosen `nodes` and `edges`: flow ≤ 0."""
+    """On each of the chosen `nodes` and `edges`: flow ≤ 0.
+
+    Examples:
+        >>> from flowtrack_formulations import Berclaz
+        >>> (Berclaz() + ft.Forbid({"x": 0})).solve(np.array([[[0.9, 0.9]]])).tracks["x"]
+        array([1])
+    """
 
     nodes: Where | None = parameter(None, "the nodes, as a `Where`")
     edges: Where | None = parameter(None, "the edges, as a `Where`")

@@ -46,6 +46,7 @@ class Crossings:
 
     @property
     def grid(self) -> ft.Grid:
+        """The floor."""
         side = _PITCH * self.pairs
         return ft.Grid(side, side, self.cell_size)
 
@@ -56,7 +57,7 @@ class Crossings:
         return {"cell_size": self.cell_size, "bounds": (0.0, 0.0, side, side)}
 
     def truth(self) -> ft.Tracks:
-        """Where everybody is, and the `orientation` that they face."""
+        """Return where everybody is, and the `orientation` that they face."""
         position, heading = self._people
         frame, person = np.indices(heading.shape).reshape(2, -1)
         x, y = ((position + 0.5) * self.cell_size).reshape(-1, 2).T
@@ -64,11 +65,11 @@ class Crossings:
         return ft.Tracks(columns | {"orientation": heading.ravel()}, frames=range(self.frames))
 
     def detections(self) -> ft.Detections:
-        """About 25 cells around each person, with a `histogram` in 4 views and an `orientation`."""
+        """Return some 25 cells per person, with a `histogram` in 4 views and an `orientation`."""
         return self._detections
 
     def occupancy(self) -> ft.OccupancyMap:
-        """The scores alone, as the map that `GridAffinity` makes of them."""
+        """Return the scores alone, as the map that `GridAffinity` makes of them."""
         return ft.rasterize(self._detections, background=0.2, **self.settings)
 
     def _random(self, stream: int) -> np.random.Generator:

@@ -38,7 +38,13 @@ class Cue(ft.Cost):
 
     @abstractmethod
     def log_affinity(self, graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
-        """log A for each pair of nodes; NaN where one of the two lacks the cue."""
+        """Return log A for each pair of nodes, or NaN where one of the two lacks the cue.
+
+        Args:
+            graph: A graph with the node attribute that the cue reads.
+            tail: The earlier node of each pair.
+            head: The later node of each pair.
+        """
 
     def _warn_about(self, graph: ft.Graph) -> None:
         """Log what is legal in the input, but probably not meant."""
@@ -208,7 +214,11 @@ class Affinity(ft.Cost):
         self._weighted()
 
     def costs(self, graph: ft.Graph) -> Floats:
-        """−log Σ λ A for each edge."""
+        """Return −log Σ λ A for each edge.
+
+        Args:
+            graph: A graph with the node attributes that the cues read.
+        """
         # In logarithms, since a long move has an affinity too small for a float.
         total, shares = np.full(graph.n_edges, -np.inf), np.zeros(graph.n_edges)
         for cue in self._weighted():

@@ -24,6 +24,14 @@ class GridAffinity(Adapting):
     """Paths through a grid of unthinned observations that keep their look and their heading.
 
     The input's `histogram` and `orientation` are used if it has them.
+
+    Examples:
+        >>> from flowtrack_formulations import GridAffinity
+        >>> from flowtrack_formulations.grid_affinity import Crossings
+        >>> scene = Crossings(pairs=1, seed=4)
+        >>> tracks = GridAffinity(cell_size=0.15).solve(scene.detections()).tracks
+        >>> len(tracks), ft.evaluate(tracks, scene.truth())["switches"]
+        (2, 0)
     """
 
     notation: ClassVar[Mapping[str, str]] = {

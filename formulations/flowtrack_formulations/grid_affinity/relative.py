@@ -51,7 +51,11 @@ class RelativeAffinity(ft.Cost):
             )
 
     def costs(self, graph: ft.Graph) -> Floats:
-        """What each edge pays, before `weight`."""
+        """Return what each edge pays, before `weight`.
+
+        Args:
+            graph: A graph with the node attributes that the cues read.
+        """
         total, tail, head = np.zeros(graph.n_edges), graph.edges["tail"], graph.edges["head"]
         spans = zip(self.same_distances, self.other_distances, strict=True)
         for cue, (same, other) in zip(map(as_cue, self.cues), spans, strict=True):

@@ -30,31 +30,73 @@ _Result = dict[str, ft.Tracks]
 
 
 def thresholding(formulation: Interacting, data: ft.Source) -> _Result:
-    """Every location with a probability above 0.5, as a track of one frame."""
+    """Report every location with a probability above 0.5 as a track of one frame.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     graphs = _graphs(formulation, data, anywhere=True)[1]
     return {name: _paths(_unlinked(_likely(g)), 0).tracks for name, g in graphs.items()}
 
 
 def ssp(formulation: Interacting, data: ft.Source, *, entry_cost: float = 10.0) -> _Result:
-    """Successive shortest paths through those locations alone; a track pays `entry_cost`."""
+    """Track each layer by successive shortest paths through the locations above 0.5 alone.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+        entry_cost: The price of a track.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     graphs = _graphs(formulation, data, anywhere=True)[1]
     return {name: _paths(_likely(g), entry_cost).tracks for name, g in graphs.items()}
 
 
 def ksp_free(formulation: Interacting, data: ft.Source, *, entry_cost: float = 40.0) -> _Result:
-    """K shortest paths that start and end anywhere; a track pays `entry_cost`."""
+    """Track each layer by k shortest paths that start and end anywhere.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+        entry_cost: The price of a track.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     graphs = _graphs(formulation, data, anywhere=True)[1]
     return {name: _paths(graph, entry_cost).tracks for name, graph in graphs.items()}
 
 
 def ksp_fixed(formulation: Interacting, data: ft.Source) -> _Result:
-    """K shortest paths that start and end at the entrances."""
+    """Track each layer by k shortest paths that start and end at the entrances.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     settled, graphs = _graphs(formulation, data, anywhere=False)
     return {name: _paths(g, _price(settled, name)).tracks for name, g in graphs.items()}
 
 
 def ksp_sequential(formulation: Interacting, data: ft.Source) -> _Result:
-    """`ksp_fixed` for the containers, whose tracks then are entrances for the containees."""
+    """Track the containers by `ksp_fixed`, and use their tracks as entrances for the containees.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     settled, graphs = _graphs(formulation, data, anywhere=False)
     container, containee = graphs[CONTAINER], graphs[CONTAINEE]
     carriers = _paths(container, _price(settled, CONTAINER))
@@ -69,7 +111,15 @@ def ksp_sequential(formulation: Interacting, data: ft.Source) -> _Result:
 
 
 def rounded_lp(formulation: Interacting, data: ft.Source) -> _Result:
-    """The same program without integrality, rounded to the nearest flow."""
+    """Solve the formulation's LP relaxation, and round it to the nearest flow.
+
+    Args:
+        formulation: What builds the graphs.
+        data: Its input.
+
+    Returns:
+        The tracks of "container" and of "containee".
+    """
     tracks: Any = formulation.solve(data, "highs", relax=True).rounded_tracks()
     return {name: tracks.layer(name) for name in LAYERS}
 

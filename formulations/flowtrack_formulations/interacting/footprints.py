@@ -53,7 +53,11 @@ class FootprintExclusion(ft.Constraint):
         yield flow.node[sets.indices].sum(by=row) <= 1
 
     def overlaps(self, graph: ft.Graph) -> tuple[Ints, Ints]:
-        """The pairs of nodes in one frame whose footprints overlap. Touching is no overlap."""
+        """Return the two nodes of each pair in one frame whose footprints overlap, beyond touching.
+
+        Args:
+            graph: The graph of the objects that have this footprint.
+        """
         from scipy.spatial import KDTree
 
         if self.size is None or not graph.n_nodes:

@@ -49,6 +49,17 @@ class Interacting(ft.Formulation):
 
     A parameter that is None comes from the `preset`, or else has the value in parentheses. For
     detections, the radii, entrances, reach and prices are estimated; `adapted` shows them.
+
+    Examples:
+        >>> from flowtrack_formulations import Interacting
+        >>> car, person = np.full((2, 20, 9, 9), 0.001)  # frames, height, width
+        >>> car[:, 4, 4] = 0.99  # it is parked
+        >>> person[range(5), 4, range(5)] = person[range(14, 19), range(4, 9), 4] = 0.99
+        >>> tracks = Interacting().solve({"container": car, "containee": person}).tracks
+        >>> tracks.events()[["frame", "event"]]
+           frame   event
+        0      4  enters
+        1     14  leaves
     """
 
     notation: ClassVar[Mapping[str, str]] = {

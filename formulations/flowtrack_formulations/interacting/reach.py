@@ -39,7 +39,11 @@ class Contacts:
 
 
 def contacts(flow: ft.Flow) -> Contacts:
-    """The contacts of the model that `flow` belongs to, which must have a reach."""
+    """Return the contacts of a model, which must have a reach.
+
+    Args:
+        flow: Any layer of the model.
+    """
     f, g = layer_of(flow, CONTAINEE), layer_of(flow, CONTAINER)
     if "reach" not in g.graph.nodes:
         raise ft.ModelError("the model has no contacts, since its reach is 0")

@@ -26,7 +26,13 @@ _Waypoints = Sequence[tuple[int, int, int]]  # frame, column, row
 
 
 class Simulation(NamedTuple):
-    """The input of `Interacting`, the true tracks, and a formulation that suits the scene."""
+    """A simulated scene with its solution.
+
+    Attributes:
+        maps: The input of `Interacting`.
+        truth: The true tracks.
+        formulation: A formulation that suits the scene.
+    """
 
     maps: dict[str, Any]
     truth: InteractingTracks
@@ -34,7 +40,14 @@ class Simulation(NamedTuple):
 
 
 def missed_car(seed: int = 0) -> Simulation:
-    """Three people get into a car that the detector misses in every frame."""
+    """Simulate three people who get into a car that the detector misses in every frame.
+
+    Args:
+        seed: It chooses the detector's errors.
+
+    Returns:
+        A scene of 90 frames of 40×40 cells.
+    """
     car = [(10, 0, 20), (30, 20, 20), (62, 20, 20), (81, 39, 20)]
     people = [
         _Containee([(8, 8, 0), (38, 20, 20)], [_Ride(1, 38)]),
@@ -47,7 +60,14 @@ def missed_car(seed: int = 0) -> Simulation:
 
 
 def changing_cars(seed: int = 0) -> Simulation:
-    """Two people get into a car, ride in it, get out, and drive off in another."""
+    """Simulate two people who get into a car, ride in it, get out, and drive off in another.
+
+    Args:
+        seed: It chooses the detector's errors.
+
+    Returns:
+        A scene of 120 frames of 40×40 cells.
+    """
     first = [(0, 8, 12), (30, 8, 12), (50, 28, 12), (119, 28, 12)]
     second = [(0, 18, 28), (94, 18, 28), (115, 39, 28)]
     people = [
@@ -65,7 +85,14 @@ def changing_cars(seed: int = 0) -> Simulation:
 
 
 def left_bag(seed: int = 0) -> Simulation:
-    """One of three passers-by brings a bag, puts it down and walks on."""
+    """Simulate three passers-by, of whom one brings a bag, puts it down and walks on.
+
+    Args:
+        seed: It chooses the detector's errors.
+
+    Returns:
+        A scene of 100 frames of 40×40 cells.
+    """
     owner = [(5, 0, 14), (35, 19, 19), (40, 19, 19), (70, 39, 30)]
     others = [[(0, 6, 32), (60, 39, 36)], [(30, 30, 0), (90, 26, 39)]]
     bag = _Containee([(5, 0, 14), (40, 19, 19), (42, 18, 21), (99, 18, 21)], [_Ride(1, 5, 40)])
@@ -75,9 +102,14 @@ def left_bag(seed: int = 0) -> Simulation:
 
 
 def pick_up(seed: int = 0) -> Simulation:
-    """16 frames of 7×7 cells, few enough for the full graph: a car sets down one, picks up one.
+    """Simulate a car that sets down one person and picks up another.
 
-    The routes are random. With an odd seed, the detector misses the car in every frame.
+    Args:
+        seed: It chooses the routes and the detector's errors. If it is odd, the detector misses the
+            car in every frame.
+
+    Returns:
+        A scene of 16 frames of 7×7 cells, which are few enough for the full graph.
     """
     random = np.random.default_rng(seed)
     x, y, lane, away, origin = (int(value) for value in random.integers(2, 5, 5))
@@ -92,7 +124,14 @@ def pick_up(seed: int = 0) -> Simulation:
 
 
 def car_park(seed: int = 0) -> Simulation:
-    """500 frames of 100×100 cells: eight cars stop, set down and pick up, among passers-by."""
+    """Simulate eight cars that stop, set down and pick up, among passers-by.
+
+    Args:
+        seed: It chooses the routes and the detector's errors.
+
+    Returns:
+        A scene of 500 frames of 100×100 cells.
+    """
     random, cars, people = np.random.default_rng(seed), [], []
     for number in range(1, 9):
         lane, bay = 10 * number + 5, int(random.integers(25, 75))
@@ -121,16 +160,21 @@ def detect(
     unseen: Collection[int] = (),
     seed: int = 0,
 ) -> dict[str, Any]:
-    """A simulated detector's maps, with the background and false alarms of `flowtrack.Scene`.
+    """Simulate a detector, with the background and the false alarms of `flowtrack.Scene`.
 
     A seen object has a probability of 0.8 to 0.999, a missed one of 0.01 to 0.3, a hidden one none.
 
     Args:
+        truth: Tracks on a grid.
         orientations: How many the containers and the containees have.
         misses: The chance to miss a container, and a containee, in a frame.
         clutter: The mean number of false alarms per frame and layer.
         noise: The deviation of a detection from its object, in cells.
         unseen: The tracks that are missed in every frame.
+        seed: The same seed gives the same result.
+
+    Returns:
+        The maps of both layers, as `Interacting` takes them.
     """
     grid, n_frames = truth.grid, len(truth.frames)
     if grid is None:

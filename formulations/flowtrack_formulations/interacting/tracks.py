@@ -29,7 +29,12 @@ class InteractingTracks(ft.Tracks):
     id_columns = ("container_id",)
 
     def layer(self, name: str, *, hidden: bool = True) -> ft.Tracks:
-        """The tracks of one layer; with `hidden=False`, without the rides."""
+        """Return the tracks of one layer.
+
+        Args:
+            name: "container" or "containee".
+            hidden: Whether to keep the rows in which a containee rides in a container.
+        """
         if name not in LAYERS:
             raise unknown_name("layer", name, LAYERS)
         rows = (self["layer"] == name) & (hidden | (self["hidden"] == 0))
@@ -37,14 +42,19 @@ class InteractingTracks(ft.Tracks):
         return ft.Tracks(columns, frames=self.frames, grid=self.grid)
 
     def loads(self) -> pd.DataFrame:
-        """One row per container and frame: `container_id`, `frame`, `load`."""
+        """Return a table with a row per container and frame: `container_id`, `frame`, `load`."""
         table = self._table(self["layer"] == CONTAINER, "track_id", "frame", "load")
         return table.rename(columns={"track_id": "container_id"})
 
     def events(self, *, places: bool = False) -> pd.DataFrame:
-        """In order of time: `frame`, `event`, `containee_id`, `container_id`, `ambiguous`.
+        """List when each containee enters or leaves a container.
 
-        With `places`, also the containee's `x` and `y`.
+        Args:
+            places: Add the containee's `x` and `y`.
+
+        Returns:
+            A table in order of time, with `frame`, `event`, `containee_id`, `container_id` and
+            `ambiguous`.
         """
         names = ("frame", "event", "track_id", "container_id", "ambiguous", *"xy" * places)
         table = self._table(self["event"] != "", *names)
@@ -52,7 +62,11 @@ class InteractingTracks(ft.Tracks):
         return table.sort_values(["frame", "containee_id"], ignore_index=True)
 
     def draw(self, figure: Figure) -> None:
-        """The picture that `flowtrack.plot_tracks` makes of these tracks."""
+        """Draw the picture that `flowtrack.plot_tracks` makes of these tracks.
+
+        Args:
+            figure: An empty Matplotlib figure.
+        """
         from flowtrack_formulations.interacting.plot import draw_interactions
 
         draw_interactions(figure, self)

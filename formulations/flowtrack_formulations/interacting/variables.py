@@ -13,8 +13,9 @@ class Counters:
     """h: how many invisible containees travel on each arc of the containers' graph.
 
     Attributes:
+        graph: The containers' graph.
         edge: One entry per edge.
-        entry: One entry per node, as in `Flow.entry`. Only these are declared whole.
+        entry: One entry per node, as in `Flow.entry`. Only these are declared integer.
         exit: One entry per node.
     """
 
@@ -36,14 +37,23 @@ class Counters:
 
 @dataclass(frozen=True, eq=False)
 class Transfers:
-    """At each node of the containees' graph: whether one `enters` or `leaves` a container there."""
+    """Where containees get in and out, with one entry per node of the containees' graph.
+
+    Attributes:
+        enters: 1 where one enters a container.
+        leaves: 1 where one leaves a container.
+    """
 
     enters: ft.Expression
     leaves: ft.Expression
 
 
 def counters(flow: ft.Flow) -> Counters:
-    """The counters of the model that `flow` belongs to."""
+    """Return the counters of a model.
+
+    Args:
+        flow: Any layer of the model.
+    """
     g = layer_of(flow, CONTAINER)
     graph, n = g.graph, g.graph.n_nodes
     edge = shared(g, "load", g.edge, integer=False)
@@ -55,7 +65,11 @@ def counters(flow: ft.Flow) -> Counters:
 
 
 def transfers(flow: ft.Flow) -> Transfers:
-    """The transfers of the model that `flow` belongs to."""
+    """Return the transfers of a model.
+
+    Args:
+        flow: Any layer of the model.
+    """
     f = layer_of(flow, CONTAINEE)
     return Transfers(*(shared(f, name, f.node, integer=True) for name in ("enters", "leaves")))
 

@@ -50,6 +50,14 @@ class Lineage(MotionSettings):
     """Tracks of cells that divide, through 2D or 3D points or through a candidate graph.
 
     Costs are negative log-likelihoods. Lengths and prices that are left open come from the data.
+
+    Examples:
+        >>> from flowtrack_formulations import Lineage
+        >>> cells = {"frame": [0, 1, 2, 2, 3, 3], "area": [98, 104, 50, 52, 51, 55]}
+        >>> cells |= {"x": [10, 11, 12, 12, 13, 13], "y": [20, 20, 15, 25, 14, 26]}
+        >>> tracks = Lineage().solve(pd.DataFrame(cells)).tracks
+        >>> print(tracks["track_id"], tracks["parent_id"])
+        [1 1 2 2 3 3] [0 0 1 1 1 1]
     """
 
     notation: ClassVar[Mapping[str, str]] = {

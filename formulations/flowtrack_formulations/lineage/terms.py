@@ -117,7 +117,14 @@ class BranchPairCost(ft.Constraint, ft.Cost):
 
     @abstractmethod
     def price(self, graph: ft.Graph, single: Ints, first: Ints, second: Ints) -> ArrayLike:
-        """The price of node `single[k]` dividing into, or merging from, the other two nodes."""
+        """Return the price of each division into two nodes, or of each merge from two.
+
+        Args:
+            graph: The candidate graph.
+            single: The node that divides, or that the two merge into.
+            first: One of the two.
+            second: The other.
+        """
 
     def rows(self, flow: ft.Flow) -> Iterator[ft.Rows]:
         yield from _pair_rows(flow, self.event)

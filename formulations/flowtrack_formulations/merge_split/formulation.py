@@ -43,6 +43,18 @@ class MergeSplit(ft.Pipeline):
 
     `build` gives the model of stage 1, which added terms join. Lengths are in units of a box's
     size, the square root of its area.
+
+    Examples:
+        >>> from flowtrack_formulations import MergeSplit
+        >>> frames, boxes = [], []
+        >>> for t in range(51):  # two boxes cross, and are one blob while they overlap
+        ...     a, b = sorted([60 + 4 * t, 260 - 4 * t])
+        ...     blobs = [(a, b - a + 20)] if b - a < 20 else [(a, 20), (b, 20)]
+        ...     frames += [t] * len(blobs)
+        ...     boxes += [(left, 100, width, 50) for left, width in blobs]
+        >>> tracks = MergeSplit(image=(340, 250)).solve(ft.Detections(frames, boxes=boxes)).tracks
+        >>> len(tracks), np.unique(tracks["frame"][tracks["group_size"] == 2])
+        (2, array([23, 24, 25, 26, 27]))
     """
 
     stage_names: ClassVar[tuple[str, ...]] = ("association", "counts")
@@ -247,7 +259,14 @@ class MergeSplit(ft.Pipeline):
     ) -> Figure:
         """Draw the track graph with its counts and groups, above the objects' own tracks.
 
-        `frames` limits the picture to a part of the sequence.
+        Args:
+            solution: A solution of this formulation.
+            path: A .png, .svg, .pdf or .jpg file to write.
+            data: It is not drawn.
+            frames: The part of the sequence to draw. By default, all of it is.
+
+        Returns:
+            The Matplotlib figure.
         """
         from flowtrack.plot.figure import save_figure
         from flowtrack_formulations.merge_split.plot import track_graph_figure
