@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= fast_path side_rows memory solvers unimodularity reading
+# Names of tables or scripts, or options. Without any, every time and memory figure is measured.
+BENCHMARKS ?=
 
 .PHONY: demo test lint docs bench
 
@@ -22,7 +23,7 @@ docs: $(VENV)/extra-dev
 	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/extra-bench
-	set -e; for script in $(wildcard $(BENCHMARKS:%=benchmarks/%*)); do $(BIN)/python $$script; done
+	$(BIN)/python benchmarks $(BENCHMARKS)
 
 $(VENV)/extra-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"

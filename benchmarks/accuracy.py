@@ -1,30 +1,35 @@
-"""Score and time Tracklets beside online trackers, and test fitted weights on unseen sequences.
+"""Tracklets and MinCostFlow beside online trackers, and fitted weights on unseen sequences."""
 
-Usage: FLOWTRACK_DATA=folder python benchmarks/accuracy.py [PART ...] [--keep FOLDER]
-
-The parts are peers, dancers, cars, strides, detectors, harder, fitting and fitting-mot17; without
-any, all are run.
-It needs the extra `bench`.
-"""
-
-import argparse
-import os
 import sys
-import time
-from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack_formulations import MinCostFlow, Tracklets
 from kitti import read_cars, score_cars
+from measuring import (
+    cpu_timed,
+    few,
+    real,
+    shortened,
+    signed,
+)
 from online import TRACKERS, track_online
+from tables import QUICK, Rows, sized, table
 
 Sequences = dict[str, tuple[ft.Detections, ft.Tracks]]
 
-MAIN_SETS = (("mot15", "det.txt"), ("mot17", "det_yolox.txt"))
-OTHER_SETS = (("mot15", "det_acf.txt"), ("mot17", "det_dpm.txt"), ("mot17", "det_frcnn.txt"))
+MAIN_SETS = {
+    "MOT15, Faster R-CNN": ("mot15", "det.txt"),
+    "MOT17, YOLOX": ("mot17", "det_yolox.txt"),
+}
+OTHER_SETS = {
+    "MOT15, ACF (five sequences)": ("mot15", "det_acf.txt"),
+    "MOT17, DPM": ("mot17", "det_dpm.txt"),
+    "MOT17-04, Faster R-CNN": ("mot17", "det_frcnn.txt"),
+}
+OURS = {"`MinCostFlow`": MinCostFlow(), "`Tracklets`": Tracklets()}
 METRICS = ("HOTA", "MOTA", "IDF1")
 POOR_TRACKLETS = Tracklets(
     score_weight=1,
@@ -40,12 +45,16 @@ POOR_TRACKLETS = Tracklets(
 POOR_FLOW = MinCostFlow(link_weight=20, gap_cost=5, entry_cost=0.1, exit_cost=0.1)
 
 
-def load(folder: str, file: str) -> Sequences:
-    paths = sorted(Path(os.environ["FLOWTRACK_DATA"], folder).glob(f"*/det/{file}"))
+def load(folder: str, file: str, count: int = 1) -> Sequences:
+    """Under `--quick`, the beginning of `count` sequences."""
+    paths = few(sorted(real(folder).glob(f"*/det/{file}"), reverse=QUICK), count)
     if not paths:
         sys.exit(f"FLOWTRACK_DATA has no {folder}/*/det/{file}")
     return {
-        path.parents[1].name: (ft.read(path), ft.read_tracks(path.parents[1] / "gt" / "gt.txt"))
+        path.parents[1].name: (
+            shortened(ft.read(path)),
+            ft.read_tracks(path.parents[1] / "gt/gt.txt"),
+        )
         for path in paths
     }
 
@@ -54,64 +63,60 @@ def scored(results: Mapping[str, ft.Tracks], sequences: Sequences) -> ft.Evaluat
     return ft.evaluate(results, {name: truth for name, (_, truth) in sequences.items()})
 
 
-def track_offline(formulation: ft.Formulation, data: ft.Detections) -> tuple[ft.Tracks, float]:
-    started = time.process_time()
-    return formulation.solve(data).tracks, time.process_time() - started
+def track(tracker: str, data: ft.Detections) -> tuple[ft.Tracks, float]:
+    if tracker in TRACKERS:
+        return track_online(tracker, data)
+    return cpu_timed(lambda: OURS[tracker].solve(data).tracks)
 
 
-def run(tracker: str, sequences: Sequences) -> tuple[dict[str, ft.Tracks], float]:
-    ours = {"Tracklets": Tracklets(), "MinCostFlow": MinCostFlow()}.get(tracker)
-    runs = {
-        name: track_online(tracker, data) if ours is None else track_offline(ours, data)
-        for name, (data, _) in sequences.items()
-    }
-    return {name: tracks for name, (tracks, _) in runs.items()}, sum(s for _, s in runs.values())
-
-
-def header(title: str, *columns: str) -> None:
-    print(f"\n{title}\n")
-    row(*columns)
-    print("|---" * len(columns) + "|")
-
-
-def row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|", flush=True)
+def run(tracker: str, sequences: Sequences) -> ft.Evaluation:
+    return scored(
+        {name: track(tracker, data)[0] for name, (data, _) in sequences.items()}, sequences
+    )
 
 
 def triple(scores: Mapping[str, float]) -> str:
-    return " / ".join(f"{scores[name]:.1f}" for name in METRICS)
+    return " / ".join(signed(scores[name]) for name in METRICS)
 
 
-def peers(keep: Path | None) -> None:
-    for folder, file in MAIN_SETS:
-        sequences = load(folder, file)
-        header(f"{folder}, {file}", "Tracker", *METRICS, "Switches", "CPU, s", "ByteTrack's ÷ this")
-        for tracker in (*TRACKERS, "MinCostFlow", "Tracklets"):
-            results, seconds = run(tracker, sequences)
-            if tracker in ("ByteTrack", "MinCostFlow", "Tracklets"):  # a first run loads code
-                seconds = min(seconds, run(tracker, sequences)[1])
-            if tracker == "ByteTrack":
-                baseline = seconds
-            scores = scored(results, sequences)
-            figures = (f"{scores[name]:.1f}" for name in METRICS)
-            times = f"{seconds:.2f}", f"{baseline / seconds:.1f}"
-            row(tracker, *figures, str(scores["switches"]), *times)
-            if keep is not None:
-                (keep / folder / tracker).mkdir(parents=True, exist_ok=True)
-                for name, tracks in results.items():
-                    ft.write(tracks, keep / folder / tracker / f"{name}.txt")
+def with_switches(scores: Mapping[str, float]) -> str:
+    return f"{triple(scores)} ({scores['switches']})"
 
 
-def compare(title: str, cases: Iterable[tuple[str, Sequences]], trackers: tuple[str, ...]) -> None:
-    header(f"{title}: {' / '.join(METRICS)}", "Input", *trackers)
-    for case, sequences in cases:
-        row(case, *(triple(scored(run(t, sequences)[0], sequences)) for t in trackers))
+@table("box-scores", seconds=300, timed=False, peers=["trackers"])
+def boxes() -> Rows:
+    trackers = (*TRACKERS, "`Tracklets`")
+    yield "Sequences", *trackers
+    for name, files in MAIN_SETS.items():
+        sequences = load(*files)
+        yield name, *(with_switches(run(tracker, sequences)) for tracker in trackers)
+        for k in (5, 10):
+            fewer = {sequence: thinned(*pair, k) for sequence, pair in sequences.items()}
+            yield f"every {k}th frame", *(triple(run(tracker, fewer)) for tracker in trackers)
+    yield "DanceTrack", *map(dancers, trackers)
+    yield "KITTI's cars, HOTA", *map(cars, trackers)
 
 
-def detectors() -> None:
+@table("box-detectors", seconds=60, timed=False)
+def detectors() -> Rows:
     """The online trackers' thresholds need scores in [0, 1], which most of these lack."""
-    cases = ((f"{folder}, {file}", load(folder, file)) for folder, file in OTHER_SETS)
-    compare("Other detectors", cases, ("MinCostFlow", "Tracklets"))
+    yield "Input", *OURS
+    for name, files in sorted((MAIN_SETS | OTHER_SETS).items()):
+        sequences = load(*files)
+        yield name, *(triple(run(tracker, sequences)) for tracker in OURS)
+
+
+@table("box-times", seconds=30, peers=["trackers"])
+def times() -> Rows:
+    trackers = ("ByteTrack", *OURS)
+    yield "Sequences", *(f"{tracker}, s" for tracker in trackers)
+    for name, files in MAIN_SETS.items():
+        sequences = [data for data, _ in load(*files).values()]
+        least = (  # the first run also loads code
+            min(sum(track(tracker, data)[1] for data in sequences) for _ in range(2))
+            for tracker in trackers
+        )
+        yield name, *(f"{seconds:.2f}" for seconds in least)
 
 
 def shaken(data: ft.Detections, truth: ft.Tracks) -> tuple[ft.Detections, ft.Tracks]:
@@ -148,94 +153,58 @@ def _with(
     return ft.Detections(frame, boxes=boxes, score=score, frame_rate=data.frame_rate * pace)
 
 
-def harder() -> None:
-    sets = {folder: load(folder, file) for folder, file in MAIN_SETS}
-    sets["mot17"].pop("MOT17-04", None)  # it would take most of the time and of the score
-    cases = (
-        (f"{folder}, {change.__name__}", {name: change(*pair) for name, pair in sequences.items()})
-        for change in (shaken, duplicated)
-        for folder, sequences in sets.items()
-    )
-    compare("Simulated hardships", cases, ("OC-SORT", "C-BIoU", "Tracklets"))
+@table("box-hardships", seconds=120, timed=False, peers=["trackers"])
+def hardships() -> Rows:
+    trackers = ("OC-SORT", "C-BIoU", "`Tracklets`")
+    sets = {folder.upper(): load(folder, file) for folder, file in MAIN_SETS.values()}
+    sets["MOT17"].pop("MOT17-04", None)  # it would take most of the time and of the score
+    yield "Input", *trackers
+    for change in (shaken, duplicated):
+        for name, sequences in sets.items():
+            changed = {sequence: change(*pair) for sequence, pair in sequences.items()}
+            yield f"{name}, {change.__name__}", *(triple(run(t, changed)) for t in trackers)
 
 
-def strides() -> None:
-    cases = (
-        (f"{folder}, every {k}th", {n: thinned(*pair, k) for n, pair in load(folder, file).items()})
-        for folder, file in MAIN_SETS
-        for k in (5, 10)
-    )
-    compare("Fewer frames", cases, (*TRACKERS, "Tracklets"))
-
-
-def dancers() -> None:
+def dancers(tracker: str) -> str:
     sequences = load("dancetrack", "det.txt")
-    header("dancetrack", "Tracker", *METRICS, "Switches")
-    for tracker in (*TRACKERS, "Tracklets"):
-        results = {name: _cleaned(tracker, data, 10, 20) for name, (data, _) in sequences.items()}
-        scores = scored(results, sequences)
-        row(tracker, *(f"{scores[name]:.1f}" for name in METRICS), str(scores["switches"]))
+    results = {name: _cleaned(tracker, data, 10, 20) for name, (data, _) in sequences.items()}
+    return with_switches(scored(results, sequences))
 
 
-def cars() -> None:
-    folder = Path(os.environ["FLOWTRACK_DATA"], "kitti")
-    sequences = {path.stem: read_cars(path) for path in sorted(folder.glob("det/*.txt"))}
-    header("kitti, cars", "Tracker", "HOTA", "Switches")
-    for tracker in (*TRACKERS, "Tracklets"):
-        results = {name: _cleaned(tracker, data, 3, 5) for name, data in sequences.items()}
-        hota, switches = score_cars(results, folder / "label_02")
-        row(tracker, f"{hota:.1f}", str(switches))
+def cars(tracker: str) -> str:
+    paths = few(sorted(real("kitti/det").glob("*.txt")))
+    results = {path.stem: _cleaned(tracker, shortened(read_cars(path)), 3, 5) for path in paths}
+    return "{:.1f} ({})".format(*score_cars(results, real("kitti/label_02")))
 
 
 def _cleaned(tracker: str, data: ft.Detections, shortest: int, longest_gap: int) -> ft.Tracks:
     """The online trackers get the cleaning that is usual on these sets; ours needs none."""
-    if tracker == "Tracklets":
-        return Tracklets().solve(data).tracks
+    if tracker in OURS:
+        return track(tracker, data)[0]
     return track_online(tracker, data, shortest=shortest, longest_gap=longest_gap)[0]
 
 
-def fitting(folder: str, file: str, *starts: ft.Formulation) -> None:
+@table("fitted-weights", seconds=240, timed=False)
+def fitting() -> Rows:
     """Each sequence is tracked with weights that were fitted, from a poor start, on the others."""
-    for poor in starts:
-        sequences, kind = load(folder, file), type(poor)
+    yield "Formulation", "Set", "Poor start", "Defaults", "Fitted on the others"
+    mot15, mot17 = MAIN_SETS
+    for poor, title in ((POOR_TRACKLETS, mot15), (POOR_TRACKLETS, mot17), (POOR_FLOW, mot15)):
+        sequences, kind = load(*MAIN_SETS[title], count=2), type(poor)
         results: list[dict[str, ft.Tracks]] = [{}, {}, {}]
-        started = time.process_time()
         for name, (data, _) in sequences.items():
             others = [pair for other, pair in sequences.items() if other != name]
-            fitted = ft.fit(poor, *zip(*others, strict=True))
+            effort = sized({}, {"rounds": 1, "trials": 2, "partial": True})
+            fitted = ft.fit(poor, *zip(*others, strict=True), **effort)
             for result, formulation in zip(results, (poor, kind(), fitted), strict=True):
                 result[name] = formulation.solve(data).tracks
-        seconds = (time.process_time() - started) / len(sequences)
-        title = f"{kind.__name__} on {folder}, {seconds:.0f} s a fit: {' / '.join(METRICS)}"
-        header(title, "Left out", "Poor start", "Defaults", "Fitted on the others")
-        scores = [scored(result, sequences) for result in results]
-        for name in sequences:
-            row(name, *(triple(score.sequences[name]) for score in scores))
-        row("Combined", *map(triple, scores))
+        yield f"`{kind.__name__}`", title, *(triple(scored(each, sequences)) for each in results)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--keep", type=Path, help="a folder for the tracks of the part `peers`")
-    arguments = parser.parse_args()
-    parts: dict[str, Callable[[], None]] = {
-        "peers": lambda: peers(arguments.keep),
-        "dancers": dancers,
-        "cars": cars,
-        "strides": strides,
-        "detectors": detectors,
-        "harder": harder,
-        "fitting": lambda: fitting(*MAIN_SETS[0], POOR_TRACKLETS, POOR_FLOW),
-        "fitting-mot17": lambda: fitting(*MAIN_SETS[1], POOR_TRACKLETS),
-    }
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}")
-    if "FLOWTRACK_DATA" not in os.environ:
-        parser.error("set FLOWTRACK_DATA to the folder of real sequences")
-    for name in arguments.parts or parts:
-        parts[name]()
-
-
-if __name__ == "__main__":
-    main()
+@table("published-scores", seconds=3, timed=False)
+def published() -> Rows:
+    scores = ft.evaluate(real("mot15-cem-results"), real("mot15")).sequences
+    yield "Sequence", "MOTA", "IDF1", "Switches"
+    for name in ("TUD-Campus", "TUD-Stadtmitte"):
+        found = scores[name]
+        yield name, f"{found['MOTA']:.1f}", f"{found['IDF1']:.1f}", found["switches"]

@@ -1,20 +1,20 @@
-"""Berclaz on the ground plane of PETS 2009 S2L1, from one view's detections. Needs FLOWTRACK_DATA.
-
-Usage: python benchmarks/berclaz.py
-"""
-
-import os
-from pathlib import Path
+"""Berclaz on the ground plane of PETS 2009 S2L1, from one view's detections."""
 
 import flowtrack as ft
 from flowtrack_formulations import Berclaz
+from measuring import (
+    real,
+    shortened,
+)
+from tables import Rows, table
 
 
-def main() -> None:
-    sequence = Path(os.environ["FLOWTRACK_DATA"]) / "mot15" / "PETS09-S2L1"
-    detections = ft.read(sequence / "det" / "det_acf.txt")
+@table("berclaz-scores", seconds=15, timed=False)
+def scores() -> Rows:
+    sequence = real("mot15/PETS09-S2L1")
+    detections = shortened(ft.read(sequence / "det" / "det_acf.txt"))
     occupancy = ft.rasterize(detections, cell_size=0.3)
-    print("| Input | Formulation | Nodes | Tracks | MOTA | IDF1 | Switches |")
+    yield "Input", "Formulation", "Nodes", "Tracks", "MOTA", "IDF1", "Switches"
     for name, data, formulation in (
         ("Detections", detections, Berclaz(cell_size=0.3)),
         ("Their map", occupancy, Berclaz(entry_cost=10)),
@@ -23,12 +23,6 @@ def main() -> None:
     ):
         model = formulation.build(data)
         tracks = model.solve().tracks
-        scores = ft.evaluate(tracks, sequence / "gt" / "gt.txt", distance=1.0)
-        print(
-            f"| {name} | `{formulation!r}` | {model.graph.n_nodes:,} | {len(tracks)} | "
-            f"{scores['MOTA']:.1f} | {scores['IDF1']:.1f} | {scores['switches']:.0f} |"
-        )
-
-
-if __name__ == "__main__":
-    main()
+        found = ft.evaluate(tracks, sequence / "gt" / "gt.txt", distance=1.0)
+        figures = f"{found['MOTA']:.1f}", f"{found['IDF1']:.1f}", found["switches"]
+        yield name, f"`{formulation!r}`", f"{model.graph.n_nodes:,}", len(tracks), *figures

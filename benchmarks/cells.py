@@ -1,19 +1,11 @@
-"""`Lineage` beside laptrack and motile, on the sets in $FLOWTRACK_DATA/cells.
+"""`Lineage` beside laptrack and motile, on real cells."""
 
-Usage: python benchmarks/cells.py [accuracy] [motile] [size]
-"""
-
-import argparse
 import itertools
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,27 +13,31 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack_formulations import Lineage
+from measuring import (
+    cpu_timed,
+    few,
+    real,
+    shortened,
+    signed,
+    track_command,
+)
+from tables import Rows, table
 
 SETS = ("epidermis_area1", "c2c12_sparse5")
 CUT_OFFS = list(itertools.product((15, 20, 30), (20, 30)))  # pixels: for links, for divisions
-MOST_FOR_MOTILE = 6000  # detections; on all of c2c12_sparse5 it takes minutes
 NODE, ENTRY, EXIT, DIVISION = -10.0, 10.0, 4.0, 3.0
 
 Links = set[tuple[int, int]]
 
 
-def timed(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The result, and the processor time."""
-    start = time.process_time()
-    return job(*arguments), time.process_time() - start
-
-
-def load(folder: Path) -> tuple[ft.Detections, Links]:
+def load(name: str) -> tuple[ft.Detections, Links]:
     """The centroids alone, and the true links between their rows."""
+    folder = real(f"cells/{name}")
     seen = ft.read(folder / "regionprops.csv")
     rows = {"track_id": seen.attributes["track"], "frame": seen.frame, "row": np.arange(len(seen))}
     truth = ft.read_tracks(ft.Tracks(rows), lineage=folder / "man_track.txt")
-    return ft.Detections(seen.frame, points=seen.points), set(truth.to_networkx().edges)
+    centroids = shortened(ft.Detections(seen.frame, points=seen.points), 4)
+    return centroids, set(truth.to_networkx().edges)
 
 
 def f1(found: set[Any], true: set[Any]) -> float:
@@ -62,6 +58,7 @@ def scores(found: Links, true: Links) -> tuple[float, float]:
 def by_laptrack(seen: ft.Detections, link: float, split: float) -> Links:
     from laptrack import LapTrack
 
+    warnings.simplefilter("ignore", FutureWarning)
     rows = [np.flatnonzero(seen.frame == frame) for frame in seen.frames]
     tracker = LapTrack(cutoff=link**2, splitting_cutoff=split**2, gap_closing_cutoff=False)
     tree = tracker.predict([seen.points[some] for some in rows])
@@ -72,18 +69,26 @@ def by_lineage(seen: ft.Detections) -> Links:
     return set(Lineage().solve(seen).tracks.to_networkx().edges)
 
 
-def accuracy(root: Path) -> None:
-    print("| Set | Tracker | Link F1 | Division F1 | Seconds |\n|---|---|---|---|---|")
+@table("cell-scores", seconds=25, timed=False, peers=["laptrack"])
+def accuracy() -> Rows:
+    yield "Set", "Tracker", "Link F1", "Division F1"
     for name in SETS:
-        seen, true = load(root / name)
-        runs = [timed(by_laptrack, seen, *cut_offs) for cut_offs in CUT_OFFS]
-        best = np.max([scores(found, true) for found, _ in runs], axis=0)
-        found, seconds = timed(by_lineage, seen)
-        for tracker, (links, splits), spent in (
-            ("laptrack, best of six", best, np.median([spent for _, spent in runs])),
-            ("`Lineage()`", scores(found, true), seconds),
+        seen, true = load(name)
+        runs = [scores(by_laptrack(seen, *cut_offs), true) for cut_offs in CUT_OFFS]
+        for tracker, (links, splits) in (
+            ("laptrack, best of six", np.max(runs, axis=0)),
+            ("`Lineage()`", scores(by_lineage(seen), true)),
         ):
-            print(f"| {name} | {tracker} | {links:.4f} | {splits:.3f} | {spent:.1f} |", flush=True)
+            yield name, tracker, f"{links:.4f}", f"{splits:.3f}"
+
+
+@table("cell-times", seconds=25, peers=["laptrack"])
+def times() -> Rows:
+    yield "Set", "laptrack, s", "`Lineage()`, s"
+    for name in SETS:
+        seen = load(name)[0]
+        theirs = np.median([cpu_timed(by_laptrack, seen, *cut_offs)[1] for cut_offs in CUT_OFFS])
+        yield name, f"{theirs:.1f}", f"{cpu_timed(by_lineage, seen)[1]:.1f}"
 
 
 def candidate_graph(seen: ft.Detections) -> Any:
@@ -136,56 +141,29 @@ def cost(tracks: Any, candidates: Any) -> float:
     )
 
 
-def beside_motile(root: Path) -> None:
-    print(
-        "| Set | Edges | motile's cost | Ours | motile, s | Ours, s | Ratio |\n" + "|---" * 7 + "|"
-    )
-    for name in SETS:
-        seen = load(root / name)[0]
-        early = np.cumsum(np.bincount(seen.frame))[seen.frame] <= MOST_FOR_MOTILE
-        candidates = candidate_graph(ft.Detections(seen.frame[early], points=seen.points[early]))
-        small = candidates.subgraph(node for node, t in candidates.nodes(data="t") if t < 2).copy()
-        for solve in (motile_tracks, our_tracks):  # imports are not timed
-            solve(small)
-        ours, our_seconds = timed(our_tracks, candidates)
-        theirs, seconds = timed(motile_tracks, candidates)
-        print(
-            f"| {name} | {len(candidates.edges):,} | {cost(theirs, candidates):.3f} "
-            f"| {cost(ours, candidates):.3f} | {seconds:.1f} | {our_seconds:.2f} "
-            f"| {seconds / our_seconds:.1f} |",
-            flush=True,
-        )
+@table("motile-solving", seconds=30, peers=["motile", "pyscipopt"])
+def beside_motile() -> Rows:
+    """On all of the other set, motile takes minutes."""
+    candidates = candidate_graph(load(SETS[0])[0])
+    small = candidates.subgraph(node for node, t in candidates.nodes(data="t") if t < 2).copy()
+    yield "Library", "Edges", "Cost of the tracks", "Seconds"
+    for name, solve in (("motile", motile_tracks), ("flowtrack", our_tracks)):
+        solve(small)  # imports are not timed
+        tracks, seconds = cpu_timed(solve, candidates)
+        edges = f"{len(candidates.edges):,}"
+        yield name, edges, signed(cost(tracks, candidates), 3), f"{seconds:.2f}"
 
 
-def size(root: Path) -> None:
+@table("cell-size", seconds=20)
+def size() -> Rows:
+    header, *rows = real("cells/btrack-objects.csv").read_text().splitlines(keepends=True)
+    rows = few(rows, 500)
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "flowtrack", "track", str(root / "btrack-objects.csv")]
-        command += ["--formulation", "lineage", "--gap", "0.001", "--json", "--quiet"]
-        with subprocess.Popen([*command, "-o", f"{folder}/out.csv"], stdout=subprocess.PIPE) as run:
-            assert run.stdout is not None
-            report, usage = json.load(run.stdout), os.wait4(run.pid, 0)[2]
-    gap = (report["objective"] - report["bound"]) / abs(report["objective"])
-    print(
-        f"btrack-objects.csv: {report['status']}, {report['tracks']:,} tracks, gap {gap:.4%}, "
-        f"{usage.ru_utime + usage.ru_stime:.1f} s, peak {usage.ru_maxrss / 2**10:.0f} MB"
-    )
-
-
-def main() -> None:
-    # `size` comes first, since a child's peak memory starts from its parent's.
-    parts = {"size": size, "accuracy": accuracy, "motile": beside_motile}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; default: all")
-    chosen = parser.parse_args().parts or list(parts)
-    if not set(chosen) <= set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
-    if "FLOWTRACK_DATA" not in os.environ:
-        parser.error("set FLOWTRACK_DATA to the folder of real sequences")
-    warnings.simplefilter("ignore", FutureWarning)
-    for name in filter(chosen.__contains__, parts):
-        parts[name](Path(os.environ["FLOWTRACK_DATA"]) / "cells")
-        print()
-
-
-if __name__ == "__main__":
-    main()
+        source = Path(folder, "btrack-objects.csv")
+        source.write_text("".join([header, *rows]))
+        options = ("--formulation", "lineage", "--gap", "0.001", "--json", "--quiet")
+        used = track_command(source, *options, "-o", Path(folder, "tracks.csv"))
+    report = json.loads(used.output)
+    gap = abs(1 - report["bound"] / report["objective"])
+    yield "Detections", "Gap reached", "Seconds", "Peak memory, MB"
+    yield f"{len(rows):,}", f"{gap:.2%}", f"{used.cpu_seconds:.0f}", f"{used.megabytes:,.0f}"

@@ -1,13 +1,5 @@
-"""Which cues keep identities through a crossing, and how fast is a batch solved?
+"""Which cues keep identities through a simulated crossing, and how fast is a batch solved?"""
 
-Usage: python benchmarks/grid_affinity.py [cues] [walkers] [speed] [windows] [--seeds N]
-
-All scenes are simulated. Exits with 1 if a target is missed.
-"""
-
-import argparse
-import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,6 +11,11 @@ from scipy.spatial.distance import cdist
 import flowtrack as ft
 from flowtrack_formulations import Berclaz, GridAffinity
 from flowtrack_formulations.grid_affinity import Crossings
+from measuring import (
+    cpu_timed,
+    few,
+)
+from tables import Rows, sized, table
 from walkers import Walkers
 
 # The defaults were chosen on seeds from 100, which are not measured here.
@@ -37,8 +34,8 @@ WALKERS: dict[str, dict[str, Any]] = {
 }
 CHEN = ft.Windows(50, 10, pin=True, lookahead=0)
 MATCH = 3  # cells, within which a track counts as on a person
-MOST_ERROR = 1.5  # cells
-LEAST_SPEEDUP = 10
+SEEDS = range(sized(8, 1))
+LONGEST = sized(10, 1)  # seconds that HiGHS gets
 
 
 def scored(solution: ft.Solution, scene: Crossings | Walkers) -> dict[str, float]:
@@ -56,132 +53,97 @@ def scored(solution: ft.Solution, scene: Crossings | Walkers) -> dict[str, float
     }
 
 
-def cues(seeds: int) -> bool:
+@table("affinity-cues", seconds=60, timed=False)
+def cues() -> Rows:
     """Clothes do not change a scene's scores, so a model without appearance is solved once."""
     berclaz = Berclaz(entry_cost=5, exit_cost=5) + ft.SpatialExclusion(min_distance=3)
     models: list[tuple[str, str, ft.Formulation]] = [
-        ("any", "Berclaz + suppression", berclaz),
-        ("any", "position", DEFAULT.replace(appearance_weight=0, orientation_weight=0)),
+        ("Any", "Berclaz with suppression", berclaz),
+        ("Any", "Position", DEFAULT.replace(appearance_weight=0, orientation_weight=0)),
     ]
-    for clothing in ("distinct", "like"):
+    for clothing in ("Distinct", "Like"):
         models += [
             (clothing, "+ appearance", DEFAULT.replace(orientation_weight=0)),
-            (clothing, "+ orientation", DEFAULT),
+            (clothing, "+ orientation: the defaults", DEFAULT),
         ]
-    models.append(("like", "all cues, plain", DEFAULT.replace(weighting="plain")))
-    rows = []
-    for seed in range(seeds):
-        for clothing, name, formulation in models:
-            scene = Crossings(seed=seed, like_clothing=clothing == "like")
+    models.append(("Like", 'All cues, `weighting="plain"`', DEFAULT.replace(weighting="plain")))
+    yield "Clothing", "Model", "Switches", "IDF1", "Error, cells"
+    for clothing, name, formulation in models:
+        runs = []
+        for seed in SEEDS:
+            scene = Crossings(seed=seed, like_clothing=clothing == "Like")
             data = scene.occupancy() if isinstance(formulation, Berclaz) else scene.detections()
-            solution = formulation.solve(data, threads=1)
-            rows.append({"clothing": clothing, "model": name} | scored(solution, scene))
-        groups = pd.DataFrame(rows).groupby(["clothing", "model"], sort=False)
-        table = groups.mean().assign(switches=groups["switches"].sum())
-        if (done := seed + 1) % 4 == 0 or done == seeds:
-            print(f"\n{done} seeds: switches in all, the rest as means; error in cells (RMS)")
-            print(table.round(2).to_string(), flush=True)
-    switches = table["switches"]
-    return bool(
-        switches["distinct", "+ appearance"] < switches["any"].min()
-        and switches["like", "+ orientation"] < switches["like", "+ appearance"] / 2
-        and table["error"][:, "+ orientation"].max() <= MOST_ERROR
-        and all(row["tracks"] == 4 for row in rows if row["model"] == "+ orientation")
-    )
+            runs.append(scored(formulation.solve(data, threads=1), scene))
+        switches, mean = sum(run["switches"] for run in runs), pd.DataFrame(runs).mean()
+        yield clothing, name, switches, f"{mean['IDF1']:.1f}", f"{mean['error']:.2f}"
 
 
-def walkers(seeds: int) -> bool:
+@table("affinity-walkers", seconds=60, timed=False)
+def walkers() -> Rows:
     """No parameter is set but the weights that leave a cue out."""
     models = {
-        "position": (False, GridAffinity(appearance_weight=0, orientation_weight=0)),
-        "distinct": (False, GridAffinity(orientation_weight=0)),
-        "like": (True, GridAffinity()),
+        "Position": (False, GridAffinity(appearance_weight=0, orientation_weight=0)),
+        "+ appearance, distinct clothing": (False, GridAffinity(orientation_weight=0)),
+        "All cues, like clothing": (True, GridAffinity()),
     }
-    rows = []
-    for kind, settings in WALKERS.items():
-        for name, (like, formulation) in models.items():
-            for seed in range(seeds):
-                scene = Walkers(seed=seed, like_clothing=like, **settings)
-                row = scored(formulation.solve(scene.detections(), threads=1), scene)
-                rows.append({"scene": kind, "model": name, "miscounted": row["tracks"] != 2} | row)
-    groups = pd.DataFrame(rows).groupby(["scene", "model"], sort=False)
-    table = groups.agg({"switches": "sum", "miscounted": "sum", "error": "mean"}).unstack()
-    print(table.round(2).to_string(), flush=True)
-    cued, switches = ["distinct", "like"], table["switches"].sum()
-    return bool(
-        switches[cued].max() < switches["position"] / 4
-        and not table["miscounted"][cued].to_numpy().any()
-        and table["error"][cued].max(axis=None) <= MOST_ERROR
-    )
+    yield "Model", "Scenes", "Switches", "Scenes with a wrong count", "Error, cells"
+    for name, (like, formulation) in models.items():
+        scenes = [
+            Walkers(seed=seed, like_clothing=like, **settings)
+            for settings in few(WALKERS.values())
+            for seed in SEEDS
+        ]
+        runs = pd.DataFrame(scored(formulation.solve(s.detections(), threads=1), s) for s in scenes)
+        counts = len(runs), runs["switches"].sum(), (runs["tracks"] != 2).sum()
+        yield name, *counts, f"{runs['error'].mean():.2f}"
 
 
-def timed(model: ft.Model) -> dict[str, Any]:
-    """HiGHS is stopped at 30 times the time of `auto`; the ratio is then a lower bound."""
-    started, wall = time.process_time(), time.perf_counter()
-    fast = model.solve(threads=1)
-    own, wall = time.process_time() - started, time.perf_counter() - wall
-    program = model.program
-    started = time.process_time()
+def timed(model: ft.Model) -> tuple[float, float, bool]:
+    """The processor time of `auto` and of HiGHS, and whether HiGHS was stopped."""
+    fast, own = cpu_timed(model.solve, threads=1)
     # HiGHS's own limit keeps it in this process, whose CPU time is what is compared.
-    full = ft.solve(program, "highs", threads=1, native={"time_limit": 30 * wall})
-    other = time.process_time() - started
+    options = {"threads": 1, "native": {"time_limit": float(LONGEST)}}
+    full, other = cpu_timed(ft.solve, model.program, "highs", **options)
     done = full.status is ft.Status.OPTIMAL
     assert fast.status is ft.Status.OPTIMAL and fast.objective is not None
     if full.objective is not None:
         excess = full.objective - fast.objective
         assert excess > -1e-5 and (excess < 1e-5 or not done), (full.objective, fast.objective)
-    return {"auto": own, "HiGHS": other, "stopped": not done, "ratio": other / own}
+    return own, other, not done
 
 
-def speed(seeds: int) -> bool:
-    """The target is for batches of the paper's size. The scenes of `Walkers` are smaller."""
-    plain = DEFAULT.replace(weighting="plain", min_distance=0, track_count=4)
-    cases: dict[str, tuple[GridAffinity, Callable[..., Crossings | Walkers], int]] = {
-        "defaults": (DEFAULT, Crossings, seeds),
-        "4 tracks, no suppression": (plain, Crossings, min(seeds, 2)),
-        "walkers": (GridAffinity(), Walkers, seeds),
-        "wide walkers": (GridAffinity(min_distance=4), partial(Walkers, width=2.2), seeds),
+@table("suppression", seconds=55, peers=["highspy"])
+def speed() -> Rows:
+    cases: dict[str, tuple[GridAffinity, Callable[..., Crossings | Walkers]]] = {
+        "`Crossings`, the defaults": (DEFAULT, Crossings),
+        "`Walkers`, the defaults": (GridAffinity(), Walkers),
+        "`Walkers`, wide patches, `min_distance=4`": (
+            GridAffinity(min_distance=4),
+            partial(Walkers, width=2.2),
+        ),
     }
-    met = True
-    for name, (formulation, scene, count) in cases.items():
+    seeds = SEEDS[:4]
+    yield "Scene and model", "Seeds", "`auto`, s", "HiGHS, s", "Median ratio", "Least ratio"
+    for name, (formulation, scene) in cases.items():
         formulation.solve(scene(frames=30, seed=100).detections(), threads=1)  # loads the kernels
-        models = (formulation.build(scene(seed=seed).detections()) for seed in range(count))
-        table = pd.DataFrame(map(timed, models)).rename_axis("seed")
-        print(f"\n{name}: CPU seconds; median ratio {table['ratio'].median():.0f}")
-        print(table.round(2).to_string(), flush=True)
-        met &= scene is not Crossings or bool(table["ratio"].min() >= LEAST_SPEEDUP)
-    return met
+        models = (formulation.build(scene(seed=seed).detections()) for seed in seeds)
+        own, other, stopped = np.array([timed(model) for model in models]).T
+        longest = f"over {LONGEST}" if stopped.any() else f"{other.max():.1f}"
+        yield (
+            name,
+            len(seeds),
+            f"{np.median(own):.2f} ({own.min():.2f} to {own.max():.2f})",
+            f"{np.median(other):.1f} ({other.min():.1f} to {longest})",
+            *(f"{of(other / own):.0f}×" for of in (np.median, np.min)),
+        )
 
 
-def windows() -> bool:
-    scene = Crossings(frames=200)
-    whole = DEFAULT.solve(scene.detections(), threads=1)
-    print("whole:", whole.objective, scored(whole, scene))
+@table("affinity-windows", seconds=30, timed=False)
+def windows() -> Rows:
+    scene = Crossings(frames=sized(200, 60))
+    best = DEFAULT.solve(scene.detections(), threads=1)
     cut = CHEN.solve(DEFAULT, scene.detections(), threads=1)
-    assert whole.objective is not None and cut.objective is not None
-    loss = (cut.objective - whole.objective) / abs(whole.objective)
-    print(f"Chen's windows: {cut.objective} ({loss:.3%} above)", scored(cut, scene))
-    return loss <= 0.005 and len(cut.tracks) == len(whole.tracks)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="speed, windows, cues, walkers")
-    parser.add_argument("--seeds", type=int, default=8)
-    arguments = parser.parse_args()
-    parts: dict[str, Callable[[], bool]] = {
-        "speed": partial(speed, arguments.seeds),
-        "windows": windows,
-        "cues": partial(cues, arguments.seeds),
-        "walkers": partial(walkers, arguments.seeds),
-    }
-    if arguments.seeds < 1:
-        parser.error("--seeds must be at least 1")
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"unknown part {min(unknown)}")
-    missed = [name for name in arguments.parts or parts if not parts[name]()]
-    sys.exit(f"missed: {', '.join(missed)}" if missed else 0)
-
-
-if __name__ == "__main__":
-    main()
+    excess = (cut.objective - best.objective) / abs(best.objective)
+    yield "Frames", "Excess", "Tracks", "Tracks of the optimum", "Switches"
+    switches = scored(cut, scene)["switches"]
+    yield scene.frames, f"{excess:.2%}", len(cut.tracks), len(best.tracks), switches

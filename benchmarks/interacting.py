@@ -1,17 +1,7 @@
-"""Measure `Interacting` against the paper's baselines, on real data, and at scale.
+"""`Interacting` against the paper's baselines, on real data, and at scale."""
 
-Usage: python benchmarks/interacting.py [scenes] [reduction] [scale] [apidis] [meva] [soccer]
-
-The last three need the folders of those names in $FLOWTRACK_DATA.
-"""
-
-import argparse
 import json
 import logging
-import os
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -30,23 +20,23 @@ from flowtrack_formulations import Berclaz
 from flowtrack_formulations.interacting import Interacting, InteractingTracks, scenes
 from flowtrack_formulations.interacting.baselines import BASELINES
 from interacting_data import MEVA_GROUND, MEVA_RATE, apidis, meva
+from measuring import (
+    few,
+    real,
+    signed,
+    track_command,
+)
+from tables import QUICK, Rows, sized, table
 
 LAYERS = ("container", "containee")
-SEEDS = range(5)
-SMALL_SCENES = 30
+SEEDS = range(sized(5, 1))
+SMALL_SCENES = sized(30, 2)
 PITCH = (105, 68)  # metres
 STRIDE = 2  # 12.5 frames a second
+BALL, CARS = Interacting(preset="players-ball"), Interacting(preset="cars-people")
 
 
-def table(title: str, rows: Mapping[str, Mapping[str, float]]) -> None:
-    frame = pd.DataFrame(rows).T
-    print(f"\n{title}\n\n| | {' | '.join(frame.columns)} |\n|{'---|' * (frame.shape[1] + 1)}")
-    for name, row in frame.iterrows():
-        cells = ("" if np.isnan(value) else f"{value:.1f}" for value in row)
-        print(
-            f"| {name} | {' | '.join(cells)} |",
-            flush=True,
-        )
+logging.getLogger("flowtrack").setLevel(logging.ERROR)
 
 
 def by_layer(tracks: InteractingTracks, *, hidden: bool) -> dict[str, ft.Tracks]:
@@ -57,39 +47,39 @@ def where(tracks: ft.Tracks, rows: np.ndarray) -> ft.Tracks:
     return ft.Tracks({name: values[rows] for name, values in tracks.columns.items()})
 
 
-def visible(tracks: ft.Tracks) -> ft.Tracks:
-    return where(tracks, tracks["hidden"] == 0) if "hidden" in tracks.columns else tracks
+def baselines(formulation: Interacting, data: Any) -> dict[str, Mapping[str, ft.Tracks]]:
+    return {name[0].upper() + name[1:]: run(formulation, data) for name, run in BASELINES.items()}
 
 
-def run_scenes() -> None:
-    scores: dict[bool, dict[str, dict[str, float]]] = {True: {}, False: {}}
-    for scene in (scenes.missed_car, scenes.changing_cars, scenes.left_bag):
-        results: dict[str, dict[str, ft.Tracks]] = {}
-        truths, fractional = {}, 0
-        for seed in SEEDS:
-            maps, truth, formulation = scene(seed)
-            model = formulation.build(maps)
-            fractional += model.solve("highs", relax=True).fractional_share > 0
-            found = {name: method(formulation, maps) for name, method in BASELINES.items()}
-            found["MIP"] = by_layer(model.solve("highs").tracks, hidden=True)
-            for layer in LAYERS:
-                truths[f"{layer} {seed}"] = truth.layer(layer)
-                for name, tracks in found.items():
-                    results.setdefault(name, {})[f"{layer} {seed}"] = tracks[layer]
-        print(f"{scene.__name__}: the LP is fractional for {fractional} of {len(SEEDS)} seeds")
-        for name, result in results.items():
-            shown = ({key: visible(t) for key, t in side.items()} for side in (result, truths))
-            for rides, pair in ((True, (result, truths)), (False, shown)):
-                mota = ft.evaluate(*pair, distance=1)["MOTA"]
-                scores[rides].setdefault(name, {})[scene.__name__] = mota
-    table("MOTA within 1 m, rides included", scores[True])
-    table("MOTA within 1 m, visible objects only", scores[False])
-
-    maps, _, formulation = scenes.missed_car()
-    print(ft.check_unimodular(formulation.build(maps)))
+def beginning(data: Mapping[str, pd.DataFrame], frames: int) -> dict[str, pd.DataFrame]:
+    """All of each layer; under `--quick`, the frames from where the containees begin."""
+    last = data["containee"]["frame"].min() + sized(np.inf, frames)
+    return {name: rows[rows["frame"] < last] for name, rows in data.items()}
 
 
-def run_reduction() -> None:
+def mip(formulation: Interacting, data: Any) -> ft.Solution:
+    return formulation.solve(data, gap=1e-4, time_limit=60)
+
+
+@table("missed-car", seconds=30, timed=False)
+def missed_car() -> Rows:
+    results: dict[str, dict[str, ft.Tracks]] = defaultdict(dict)
+    truths = {}
+    for seed in SEEDS:
+        maps, truth, formulation = scenes.missed_car(seed)
+        found = baselines(formulation, maps)
+        found["MIP"] = by_layer(formulation.solve(maps, "highs").tracks, hidden=True)
+        for layer in LAYERS:
+            truths[f"{layer} {seed}"] = truth.layer(layer)
+            for name, tracks in found.items():
+                results[name][f"{layer} {seed}"] = tracks[layer]
+    yield "Method", "MOTA"
+    for name, result in results.items():
+        yield name, signed(ft.evaluate(result, truths, distance=1)["MOTA"])
+
+
+@table("graph-reduction", seconds=120, timed=False)
+def reduction() -> Rows:
     excess, kept = [], []
     for seed in range(SMALL_SCENES):
         maps, _, formulation = scenes.pick_up(seed)
@@ -97,10 +87,12 @@ def run_reduction() -> None:
         reduced, full = (model.solve("highs").objective for model in models)
         excess.append((reduced - full) / abs(full))
         kept.append(edges(models[0]) / edges(models[1]))
-    print(
-        f"\nThe reduced graph, with {np.mean(kept):.1%} of the edges, has the full graph's optimum "
-        f"in {np.sum(np.array(excess) < 1e-9)} of {SMALL_SCENES} small scenes; "
-        f"the worst is {max(excess):.2%} above it."
+    yield "Scenes", "Edges kept", "Scenes with the same optimum", "Worst excess"
+    yield (
+        SMALL_SCENES,
+        f"{np.mean(kept):.1%}",
+        np.sum(np.array(excess) < 1e-9),
+        f"{max(excess):.1%}",
     )
 
 
@@ -147,46 +139,26 @@ def right_player(found: InteractingTracks, truth: InteractingTracks) -> float:
     return float(np.mean(nearest.reindex(carried["frame"]).to_numpy() == carried["container_id"]))
 
 
-def real(name: str) -> Path | None:
-    folder = Path(os.environ.get("FLOWTRACK_DATA", ""), name)
-    if not folder.is_dir():
-        print(f"\n{name} is skipped: set FLOWTRACK_DATA")
-        return None
-    return folder
-
-
-def timed(name: str, formulation: Interacting, data: Any) -> InteractingTracks:
-    started = time.perf_counter()
-    solution = formulation.solve(data, gap=1e-4, time_limit=60)
-    seconds = f"{time.perf_counter() - started:.1f} s"
-    print(f"{name}: {solution.status}, gap {solution.gap:.2%}, {seconds}", *solution.findings)
-    return solution.tracks
-
-
-def run_apidis() -> None:
-    if (folder := real("apidis")) is None:
-        return
-    (data, truth), formulation = apidis(folder), Interacting(preset="players-ball", cell_size=0.22)
+@table("apidis-scores", seconds=60, timed=False)
+def basketball() -> Rows:
+    (data, truth), formulation = apidis(real("apidis")), BALL.replace(cell_size=0.22)
+    data = beginning(data, 50)
     flat = data | {"containee": data["containee"].drop(columns="z")}
-    results = {name: run(formulation, data)["containee"] for name, run in BASELINES.items()}
+    results = {name: found["containee"] for name, found in baselines(formulation, data).items()}
     graph = formulation.adapted(data).graph(data)["containee"]
     ends = (graph.nodes["frame"] == frame for frame in graph.nodes["frame"][[0, -1]])
     alone = Berclaz(max_tracks=1) + ft.EdgeCost(1.0, "price")
-    results["one flow over the ball"] = alone.build(graph.with_gates(*ends)).solve().tracks
+    results["One flow over the ball alone"] = alone.build(graph.with_gates(*ends)).solve().tracks
     for name, given in (("MIP", data), ("MIP, without the ball's height", flat)):
-        results[name] = timed(name, formulation, given).layer("containee")
-    rows = {}
+        results[name] = mip(formulation, given).tracks.layer("containee")
+    yield "Method", "Ball MOTA", "Events", "Held", "Free"
     for name, ball in results.items():
-        rows[name] = {"MOTA": ft.evaluate(ball, truth, distance=0.5)["MOTA"]}
+        possession = "", "", ""
         if "hidden" in ball.columns:
             both = truth.merge(ball.to_dataframe(), "left", on="frame")
             right = 100 * (both["hidden"] == both["held"]).groupby(both["held"]).mean()
-            rows[name] |= {
-                "events": np.sum(ball["event"] != ""),
-                "held": right[True],
-                "free": right[False],
-            }
-    table(f"APIDIS: the ball within 0.5 m; {truth['held'].diff().sum()} true events", rows)
+            possession = np.sum(ball["event"] != ""), f"{right[True]:.1f}", f"{right[False]:.1f}"
+        yield name, signed(ft.evaluate(ball, truth, distance=0.5)["MOTA"]), *possession
 
 
 def with_events(result: Mapping[str, ft.Tracks], reach: float) -> ft.Tracks:
@@ -201,33 +173,31 @@ def with_events(result: Mapping[str, ft.Tracks], reach: float) -> ft.Tracks:
     return ft.Tracks(people.columns | {"event": event})
 
 
-def run_meva() -> None:
-    if (folder := real("meva")) is None:
-        return
-    formulation, truth = Interacting(preset="cars-people"), {}
+@table("meva-scores", seconds=300, timed=False)
+def boardings() -> Rows:
+    folder, truth = real("meva"), {}
     results: dict[str, dict[str, ft.Tracks]] = defaultdict(dict)
-    for clip in MEVA_GROUND:
+    for clip in few(MEVA_GROUND):
         data, truth[clip] = meva(folder, clip)
-        results["MIP"][clip] = timed(clip, formulation, data)
-        reach = formulation.adapted(data).reach
-        for name, run in BASELINES.items():
-            results[name][clip] = with_events(run(formulation, data), reach)
-        for stride, boxes in ((1, False), (6, True), (6, False), (25, True), (25, False)):
+        data = beginning(data, 300)
+        reach = CARS.adapted(data).reach
+        for name, found in baselines(CARS, data).items():
+            results[name][clip] = with_events(found, reach)
+        results["MIP"][clip] = mip(CARS, data).tracks
+        for stride, boxes in ((6, True), (25, True), (1, False), (6, False), (25, False)):
             name = f"MIP, {'boxes' if boxes else 'points'}, {MEVA_RATE / stride:g} frames a second"
-            results[name][clip] = formulation.solve(
-                meva(folder, clip, stride, boxes=boxes)[0]
-            ).tracks
+            fewer = beginning(meva(folder, clip, stride, boxes=boxes)[0], 300)
+            results[name][clip] = CARS.solve(fewer).tracks
 
     def shares(found: Any, true: Any, kind: str) -> str:
         scores = ft.evaluate(found, true, event_frames=3 * MEVA_RATE, event_distance=3).events[kind]
         return f"{scores['event_recall']:.0f} / {scores['event_precision']:.0f}"
 
-    print("\nMEVA: recall / precision of boardings within 3 s and 3 m\n")
-    print(f"| | {' | '.join(truth)} | All | All, getting out |\n|{'---|' * 6}")
+    yield "Method", *truth, "All", "All, getting out"
     for name, found in results.items():
         cells = [shares(found[clip], truth[clip], "enters") for clip in truth]
         cells += [shares(found, truth, kind) for kind in ("enters", "leaves")]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        yield name, *cells
 
 
 def soccer_detections(truth: InteractingTracks, seed: int, held: float) -> dict[str, pd.DataFrame]:
@@ -244,58 +214,54 @@ def soccer_detections(truth: InteractingTracks, seed: int, held: float) -> dict[
     return data
 
 
-def run_soccer() -> None:
-    if (folder := real("soccer")) is None:
-        return
-    truth, formulation = soccer_truth(folder), Interacting(preset="players-ball")
-    ball, rows = truth.layer("containee"), defaultdict(list)
-    for held, seed in product((0.0, 0.7), range(3)):
+@table("soccer-scores", seconds=300, timed=False)
+def soccer() -> Rows:
+    truth = soccer_truth(real("soccer"))
+    ball, runs, right = truth.layer("containee"), defaultdict(list), defaultdict(list)
+    for held, seed in product((0.0, 0.7), SEEDS[:3]):
         data = soccer_detections(truth, seed, held)
-        results = {name: run(formulation, data) for name, run in BASELINES.items()}
-        tracks = timed(f"soccer, seed {seed}, held ball seen {held:.0%}", formulation, data)
-        print(f"  the right player in {right_player(tracks, truth):.1%} of the carried frames")
-        for name, result in (results | {"MIP": by_layer(tracks, hidden=True)}).items():
+        if QUICK:
+            data = {name: rows.query("200 <= frame < 260") for name, rows in data.items()}
+        tracks = mip(BALL, data).tracks
+        right[held].append(right_player(tracks, truth))
+        for name, result in (
+            baselines(BALL, data) | {"MIP": by_layer(tracks, hidden=True)}
+        ).items():
             found = result["containee"]
             found = where(found, np.isin(found["frame"], ball["frame"]))  # a dead ball has no truth
-            pairs = {f"ball, seen {held:.0%} when held": (found, ball)}
-            if name != "thresholding":  # whose 20,000 tracks take minutes to score
+            pairs: dict[object, Any] = {held: (found, ball)}
+            if name != "Thresholding":  # whose 20,000 tracks take minutes to score
                 pairs["players"] = result["container"], truth.layer("container")
-            rows[name].append({k: ft.evaluate(*p, distance=1.5)["MOTA"] for k, p in pairs.items()})
-    table("Soccer: MOTA within 1.5 m", {name: pd.DataFrame(r).mean() for name, r in rows.items()})
+            runs[name].append({k: ft.evaluate(*p, distance=1.5)["MOTA"] for k, p in pairs.items()})
+    yield "Method", "Ball, never seen while held", "Ball, often seen while held", "Players"
+    for name, scores in runs.items():
+        mean = pd.DataFrame(scores).mean()
+        yield name, *(signed(mean[key]) if key in mean else "" for key in (*right, "players"))
+    yield "MIP, the right player", *(f"{min(r):.0%} to {max(r):.0%}" for r in right.values()), ""
 
 
-def run_scale() -> None:
-    maps, truth, _ = scenes.car_park()
+@table("interacting-times", seconds=55, peers=["highspy"])
+def times() -> Rows:
+    cases = {"APIDIS": (BALL.replace(cell_size=0.22), beginning(apidis(real("apidis"))[0], 50))}
+    for clip in MEVA_GROUND:
+        cases[f"MEVA, {clip}"] = CARS, beginning(meva(real("meva"), clip)[0], 300)
+    yield "Input", "Gap reached", "Seconds"
+    for name, (formulation, data) in cases.items():
+        started = time.perf_counter()
+        gap = mip(formulation, data).gap
+        yield name, "" if gap is None else f"{gap:.2%}", f"{time.perf_counter() - started:.0f}"
+
+
+@table("car-park", seconds=35, peers=["highspy"])
+def car_park() -> Rows:
+    maps, truth, _ = sized(scenes.car_park, scenes.missed_car)()
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "scene.npz"), Path(folder, "tracks.csv")
         np.savez(source, **maps)
         del maps
-        options = ["--set", "preset=cars-people", "--solver", "highs", "--gap", "1e-4"]
-        command = [sys.executable, "-m", "flowtrack", "track", source, "-o", output, *options]
-        started = time.perf_counter()
-        subprocess.run(command, check=True)
-        seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+        options = ("--set", "preset=cars-people", "--solver", "highs", "--gap", "1e-4")
+        used = track_command(source, "-o", output, *options)
         found = InteractingTracks(dict(pd.read_csv(output).drop(columns="row").items()))
     mota = ft.evaluate(*(by_layer(t, hidden=False) for t in (found, truth)), distance=1)["MOTA"]
-    print(
-        f"\ncar_park: {seconds:.0f} s ({used.ru_utime + used.ru_stime:.0f} s of CPU), "
-        f"at most {used.ru_maxrss / 1e6:.2f} GB, MOTA of visible objects {mota:.1f}"
-    )
-
-
-def main() -> None:
-    parts = {"scale": run_scale, "scenes": run_scenes, "reduction": run_reduction}
-    parts |= {"apidis": run_apidis, "meva": run_meva, "soccer": run_soccer}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    chosen = parser.parse_args().parts or parts
-    if unknown := set(chosen) - set(parts):
-        parser.error(f"no such part: {', '.join(unknown)}")
-    logging.getLogger("flowtrack").setLevel(logging.ERROR)
-    for name in parts:
-        if name in chosen:
-            parts[name]()
-
-
-if __name__ == "__main__":
-    main()
+    yield "Seconds", "Peak memory, MB", "MOTA of the visible objects"
+    yield f"{used.cpu_seconds:.0f}", f"{used.megabytes:,.0f}", f"{mota:.1f}"

@@ -1,7 +1,4 @@
-"""Time the refusal of models and files that cannot fit, under a cap of 3 GB on memory. Needs Linux.
-
-Usage: python benchmarks/limits.py
-"""
+"""The time until a model or a file that cannot fit is refused, with memory capped at 3 GB."""
 
 import resource
 import tempfile
@@ -12,6 +9,7 @@ import numpy as np
 
 import flowtrack as ft
 from flowtrack_formulations import Berclaz, MinCostFlow
+from tables import Rows, table
 
 CAP = 3 * 10**9
 
@@ -41,7 +39,8 @@ def false_claims(folder: Path) -> dict[str, Path]:
     }
 
 
-def main() -> None:
+@table("refusals", seconds=6)
+def refusals() -> Rows:
     rng = np.random.default_rng(0)
     crowd = ft.Detections(np.arange(100_000) // 5000, points=1000 * rng.random((100_000, 2)))
     far = ft.Detections([1, 10**12], points=np.ones((2, 2)))
@@ -58,16 +57,12 @@ def main() -> None:
     }
     MinCostFlow(max_distance=1).solve(far)  # loads the kernels
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
-    print("| Model or file | Processor time until refused, s |\n|---|---|")
+    yield "Model or file", "Seconds until refused"
     for name, (formulation, data, solver) in cases.items():
         start = time.process_time()
         try:
             formulation.solve(data, solver)
         except ft.InputError:
-            print(f"| {name} | {time.process_time() - start:.2f} |", flush=True)
+            yield name, f"{time.process_time() - start:.2f}"
         else:
             raise SystemExit(f"not refused: {name}")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,18 +1,8 @@
-"""`auto` against HiGHS on the full program, for terms that remember more than one link.
+"""`auto` against HiGHS on the full program, for terms that remember more than one link."""
 
-Usage: python benchmarks/memory.py [--limit S] [--plot FILE]
-
-Needs FLOWTRACK_DATA. Each solve has a process of its own, for its peak memory.
-"""
-
-import argparse
-import json
 import logging
-import os
-import resource
-import subprocess
-import sys
 import time
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +13,18 @@ import flowtrack as ft
 from flowtrack.graph import candidate_links, nearest
 from flowtrack_formulations import MinCostFlow
 from flowtrack_solvers.auto import record
+from measuring import (
+    in_new_process,
+    peak_megabytes,
+    real,
+    shortened,
+    signed,
+)
+from tables import Rows, image, sized, table
 
 PETS, MOT17 = "mot15/PETS09-S2L1/det/det.txt", "mot17/MOT17-09/det/det_yolox.txt"
 TRUTH = "mot15/PETS09-S2L1/gt/gt.txt"
-GRACE = 60  # seconds past its limit, after which a solver is stopped
-
-
-def data(name: str) -> Path:
-    return Path(os.environ["FLOWTRACK_DATA"]) / name
+LIMIT = sized(15, 0.3)  # seconds for each solve
 
 
 def places(table) -> np.ndarray:
@@ -70,7 +64,7 @@ def far_pairs(model: ft.Model) -> ft.Term:
 
 def groups(model: ft.Model) -> ft.Term:
     """Each person wears one of three colours, which is seen through noise of its own strength."""
-    truth, nodes = ft.read_tracks(data(TRUTH)), model.graph.nodes
+    truth, nodes = ft.read_tracks(real(TRUTH)), model.graph.nodes
     _, row = nearest(truth["frame"], places(truth), nodes["frame"], places(nodes), 1)
     wears = truth["track_id"][row] % 3 == np.arange(3)
     seen = wears + np.random.default_rng(0).normal(size=wears.shape)
@@ -113,96 +107,77 @@ class Progress(logging.Handler):
 
 def measure(title: str, solver: str, options: dict, times: int = 1) -> dict:
     path, make = MODELS[title]
-    boxes = ft.read(data(path))
+    boxes = shortened(ft.read(real(path)), 795 if make is far_pairs else 100)
     warm_up = MinCostFlow() + ft.MinTrackLength(4) + ft.AccelerationCost(0.02)
     warm_up.solve(ft.Scene(frames=60).detections(), solver, time_limit=20)
     formulation = MinCostFlow() + make(MinCostFlow().build(boxes))
     model, progress = formulation.build(repeated(boxes, times)), Progress()
     solution = model.solve(solver, **options)
     run = {name: getattr(solution, name) for name in ("status", "objective", "bound", "gap")}
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    megabytes = peak_megabytes()
     return run | {"seconds": solution.seconds, "megabytes": megabytes, "steps": progress.steps}
 
 
-def in_a_process(*job, patience: float | None = None) -> dict | None:
-    command = [sys.executable, __file__, "--job", json.dumps(job)]
-    try:
-        done = subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=patience)
-    except subprocess.TimeoutExpired:
-        return None
-    return json.loads(done.stdout)
-
-
-def described(run: dict | None) -> str:
-    if run is None:
-        return f"no answer {GRACE} s after the limit"
+def described(run: dict) -> str:
     seconds = f"{run['seconds']:.2f} s" if run["seconds"] < 10 else f"{run['seconds']:.0f} s"
     if run["objective"] is None:
         return f"no solution, {seconds}"
-    gap = "no bound" if run["gap"] is None else f"gap {run['gap']:.2%}"
-    proof = "optimal" if run["status"] == "optimal" else "gap over 100%"
-    if run["status"] != "optimal" and not (run["gap"] or 0) > 1:
-        proof = gap
-    return f"{run['objective']:,.1f}, {proof}, {seconds}".replace("-", "−")
+    if run["status"] == "optimal":
+        proof = "optimal"
+    elif run["gap"] is None:
+        proof = "no bound"
+    else:
+        proof = "gap over 100%" if run["gap"] > 1 else f"gap {run['gap']:.2%}"
+    return f"{signed(run['objective'])}, {proof}, {seconds}"
 
 
-def beside_highs(title: str, limit: float) -> tuple[dict, dict | None]:
-    auto = in_a_process(title, "auto", {"time_limit": limit})
-    full = in_a_process(title, "highs", {"time_limit": limit}, patience=limit + GRACE)
-    if full and full["objective"] is not None:  # each checks the other's bound
-        assert auto["bound"] <= full["objective"] + 1e-3, (auto, full)
-        assert full["bound"] is None or full["bound"] <= auto["objective"] + 1e-3, (auto, full)
-    ratio = ""
-    if full and auto["status"] == "optimal":
-        more = "" if full["status"] == "optimal" else "> "
-        ratio = f"{more}{full['seconds'] / auto['seconds']:.1f}×"
-    cells = title, f"{limit:g} s", described(auto), f"{auto['megabytes']} MB", described(full)
-    print(f"| {' | '.join(cells)} | {ratio} |", flush=True)
-    return auto, full
+@table("terms-with-memory", seconds=160, peers=["highspy"])
+def beside_highs() -> Rows:
+    yield "Model", "Limit", "`auto`", "Peak memory", "`highs`", "Ratio"
+    runs, options = {}, {"time_limit": LIMIT}
+    for title in MODELS:
+        runs[title] = [in_new_process(measure, title, name, options) for name in ("auto", "highs")]
+        for one, other in permutations(runs[title]):  # each checks the other's bound
+            if one["bound"] is not None and other["objective"] is not None:
+                assert one["bound"] <= other["objective"] + 1e-3, (one, other)
+        (auto, full), ratio = runs[title], ""
+        if auto["status"] == "optimal":
+            ratio = (
+                f"{'> ' * (full['status'] != 'optimal')}{full['seconds'] / auto['seconds']:.1f}×"
+            )
+        memory = f"{auto['megabytes']:,.0f} MB"
+        yield title, f"{LIMIT} s", described(auto), memory, described(full), ratio
+    draw(runs, image("anytime.png"))
 
 
-def draw(runs: dict, path: str) -> None:
+@table("terms-with-memory-growth", seconds=60)
+def growth() -> Rows:
+    times = sized(4, 2)
+    yield "Model", "To a gap of", "Once, s", f"Repeated {times} times, s", "Ratio"
+    for title, gap in ("Acceleration, PETS", 0.01), ("`MinTrackLength(25)`, PETS", 0.0):
+        short, long = (
+            in_new_process(measure, title, "auto", {"gap": gap}, n)["seconds"] for n in (1, times)
+        )
+        yield title, f"{gap:.0%}", f"{short:.1f}", f"{long:.1f}", f"{long / short:.1f}×"
+
+
+def draw(runs: dict, path: Path) -> None:
     from matplotlib import pyplot
 
     figure, axes = pyplot.subplots(2, 4, figsize=(13, 6), layout="constrained")
     for ax, (title, (auto, full)) in zip(axes.flat, runs.items(), strict=True):
         last = [auto["seconds"], auto["objective"], auto["bound"]]
-        seconds, objective, bound = np.array([*auto["steps"], last]).T
+        seconds, objective, bound = np.array([*auto["steps"], last], dtype=float).T
         ax.step(seconds, objective, "C0.-", where="post", label="auto: objective", markersize=3)
         ax.step(seconds, bound, "C0--", where="post", label="auto: bound")
-        low, high = auto["objective"] + np.array([-0.04, 0.06]) * abs(auto["objective"])
+        best = auto["objective"] or full["objective"] or 1.0
+        low, high = best + np.array([-0.04, 0.06]) * abs(best)
         for name, marker in ("objective", "v"), ("bound", "^"):
-            value = full and full[name]
+            value = full[name]
             shown = np.nan if value is None else np.clip(value, low, high)
-            at = full["seconds"] if full else np.nan
+            at = full["seconds"]
             ax.plot(at, shown, f"C1{marker}", label=f"highs: {name} at the end", clip_on=False)
-        ax.set(title=title.replace("`", ""), xscale="log", xlim=(0.005, 100), ylim=(low, high))
+        ax.set(title=title.replace("`", ""), xscale="log", xlim=(0.005, 30), ylim=(low, high))
     figure.supxlabel("seconds (a mark on the upper or lower edge lies beyond it)")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=80)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=30, help="seconds for each solve")
-    parser.add_argument("--plot", help="draw objective and bound against time into this file")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.job:
-        print(json.dumps(measure(*given.job)))
-        return
-    if "FLOWTRACK_DATA" not in os.environ:
-        sys.exit("Set FLOWTRACK_DATA to the folder of the real data.")
-    print("| Model | Limit | `auto` | Peak memory | `highs` | Ratio |\n|---|---|---|---|---|---|")
-    beside_highs("Acceleration, PETS", 5)
-    runs = {title: beside_highs(title, given.limit) for title in MODELS}
-    if given.plot:
-        draw(runs, given.plot)
-    print("\n| Model | To a gap of | 795 frames | 7,950 frames | Ratio |\n|---|---|---|---|---|")
-    for title, gap in ("Acceleration, PETS", 0.01), ("`MinTrackLength(25)`, PETS", 0.0):
-        short, long = (in_a_process(title, "auto", {"gap": gap}, n)["seconds"] for n in (1, 10))
-        print(f"| {title} | {gap:.0%} | {short:.1f} s | {long:.1f} s | {long / short:.1f} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,63 +1,49 @@
-"""MergeSplit against one-to-one matching: accuracy on real blobs, and growth with the input.
+"""MergeSplit against one-to-one matching: accuracy on real blobs, and growth with the input."""
 
-Usage: FLOWTRACK_DATA=folder python benchmarks/merge_split.py [blobs] [video] [others] [scaling]
-"""
-
-import argparse
-import multiprocessing
-import os
-import resource
-import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 import flowtrack as ft
+from cameras import pets_video
 from flowtrack_formulations import MergeSplit
+from measuring import (
+    few,
+    in_new_process,
+    peak_megabytes,
+    real,
+    shortened,
+)
+from tables import Rows, sized, table
 
 BOX = ["left", "top", "width", "height"]
-BOTH = {"merges": MergeSplit(), "one-to-one": MergeSplit(merges=False)}
+BOTH = {"Default": MergeSplit(), "`merges=false`": MergeSplit(merges=False)}
 PARTS = {
-    "assignment form": MergeSplit(form="assignment"),
-    "Eq. 19 as printed": MergeSplit(repair_counts=False),
-    "no smoothing": MergeSplit(smooth=False),
+    "`form=assignment`": MergeSplit(form="assignment"),
+    "`repair_counts=false`": MergeSplit(repair_counts=False),
+    "`smooth=false`": MergeSplit(smooth=False),
 }
 LOOSE_IOU = 0.25
-TRACKLETS = (1_000, 10_000, 100_000)
-
-
-def real(*parts: str) -> Path:
-    if not os.environ.get("FLOWTRACK_DATA"):
-        sys.exit("set FLOWTRACK_DATA to the folder of real sequences")
-    return Path(os.environ["FLOWTRACK_DATA"], *parts)
+MAIN = ("MOTA", "Switches", "IDF1")
+BLOBS = "pets2009/S2L1-blobs.csv"
 
 
 def truth_of(sequence: str) -> ft.Tracks:
-    return ft.read_tracks(real("mot15", sequence, "gt", "gt.txt"))
+    return ft.read_tracks(real(f"mot15/{sequence}/gt/gt.txt"))
 
 
-def scored(tracks: ft.Tracks, truth: ft.Tracks, iou: float = 0.5) -> dict[str, float]:
+def scored(tracks: ft.Tracks, truth: ft.Tracks, iou: float = 0.5) -> dict[str, str]:
     found = ft.evaluate(tracks, truth, iou=iou)
     hits = len(tracks["frame"]) - found["false_positives"]
-    row = {name: found[name] for name in ("MOTA", "switches", "IDF1", "false_positives", "misses")}
-    return row | {
-        "precision": 100 * hits / len(tracks["frame"]),
-        "recall": 100 * hits / (hits + found["misses"]),
+    return {
+        "MOTA": f"{found['MOTA']:.1f}",
+        "Switches": str(found["switches"]),
+        "IDF1": f"{found['IDF1']:.1f}",
+        "Precision": f"{100 * hits / len(tracks['frame']):.1f}",
+        "Recall": f"{100 * hits / (hits + found['misses']):.1f}",
     }
-
-
-def unannotated_rows(tracks: ft.Tracks, truth: ft.Tracks) -> int:
-    """The rows that overlap no box of the truth at all. Every rule counts them as false."""
-    rows = tracks.to_dataframe().reset_index()
-    pairs = rows.merge(truth.to_dataframe(), on="frame", suffixes=("", "_"))
-    shared = shared_area(pairs[BOX].to_numpy(), pairs[[f"{name}_" for name in BOX]].to_numpy())
-    return len(rows) - pairs["index"][shared > 0].nunique()
 
 
 def shared_area(first: Any, second: Any) -> Any:
@@ -83,47 +69,50 @@ def as_blobs(truth: ft.Tracks) -> ft.Detections:
     return ft.Detections(frames, boxes=blobs)
 
 
-def show(rows: dict[Any, dict[str, Any]]) -> None:
-    print(pd.DataFrame.from_dict(rows, orient="index").round(1).to_string(), end="\n\n", flush=True)
+@table("blob-scores", seconds=10, timed=False)
+def blobs() -> Rows:
+    data, truth = shortened(ft.read(real(BLOBS))), truth_of("PETS09-S2L1")
+    yield "Setting", *MAIN
+    for name, formulation in (BOTH | PARTS).items():
+        yield name, *map(scored(formulation.solve(data).tracks, truth).get, MAIN)
 
 
-def blobs() -> None:
-    data, truth = ft.read(real("pets2009", "S2L1-blobs.csv")), truth_of("PETS09-S2L1")
-    show({name: scored(f.solve(data).tracks, truth) for name, f in (BOTH | PARTS).items()})
-
-
-def video() -> None:
-    started = time.process_time()
-    data, truth = ft.read(real("pets2009", "S2L1-view1.avi")), truth_of("PETS09-S2L1")
-    print(f"{data} in {time.process_time() - started:.1f} s of processor time")
+@table("blob-video", seconds=25, timed=False)
+def video() -> Rows:
+    data, truth = ft.read(pets_video()), truth_of("PETS09-S2L1")
     everyone = ft.Tracks(truth.columns | {"score": np.ones(len(truth["frame"]))})
-    rows = {}
-    for name, formulation in BOTH.items():
+    columns = ("MOTA", "Switches", "Precision", "Recall")
+    published = {
+        "with merges": ("96.6", "10", "98.5", "98.6"),
+        "one-to-one": ("80.6", "18", "91.5", "90.0"),
+    }
+    yield "Tracker", "Rule", *columns
+    for (name, formulation), kind in zip(BOTH.items(), published, strict=True):
         tracks = formulation.solve(data).tracks
-        rows[name, "MOTChallenge"] = scored(tracks, truth)
-        rows[name, "loose"] = scored(tracks, everyone, LOOSE_IOU)
-        print(f"{name}: {unannotated_rows(tracks, truth)} rows touch no annotated box")
-    show(rows)
+        yield f"Paper's Table 1, {kind}", "not stated", *published[kind]
+        yield name, "loose", *map(scored(tracks, everyone, LOOSE_IOU).get, columns)
+        yield name, "MOTChallenge, IoU 0.5", *map(scored(tracks, truth).get, columns)
 
 
-def others() -> None:
+@table("blob-scenes", seconds=15, timed=False)
+def others() -> Rows:
+    scene = ft.Scene(frames=500, people=12, box=2, speed=0.3, stay=150, seed=7)
     names = ("PETS09-S2L1", "TUD-Stadtmitte", "TUD-Campus", "KITTI-17", "ADL-Rundle-6")
-    truths = {name: truth_of(name) for name in names}
-    truths["Scene"] = ft.Scene(frames=500, people=12, box=2, speed=0.3, stay=150, seed=7).truth()
-    rows = {}
+    truths = {"`ft.Scene`, 12 people from above": scene.truth()}
+    truths |= {name: truth_of(name) for name in few(names)}
+    yield "Sequence", *BOTH
     for sequence, truth in truths.items():
-        data = as_blobs(truth)
-        for name, formulation in BOTH.items():
-            rows[sequence, name] = scored(formulation.solve(data).tracks, truth)
-    show(rows)
+        data = shortened(as_blobs(truth))
+        found = (scored(formulation.solve(data).tracks, truth) for formulation in BOTH.values())
+        yield sequence, *(" / ".join(scores[name] for name in MAIN) for scores in found)
 
 
-def measured(tracklets: int, solver: str) -> dict[str, float]:
+def measured(tracklets: int, solver: str) -> tuple[int, float, float]:
     """One run on the real blobs, played forwards and backwards until there are enough tracklets.
 
     Everyone stays in view at each turn, so the whole sequence is one connected problem.
     """
-    data = ft.read(real("pets2009", "S2L1-blobs.csv"))
+    data = ft.read(real(BLOBS))
     assert isinstance(data, ft.Detections)
     assert data.boxes is not None
     first = MergeSplit().solve(data, solver)  # also loads the kernels
@@ -134,41 +123,15 @@ def measured(tracklets: int, solver: str) -> dict[str, float]:
     boxes = np.tile(data.boxes, (len(turn), 1))
     boxes[:, :2] += np.random.default_rng(0).normal(0, 1, (len(boxes), 2))  # no two turns alike
     long = ft.Detections(frame.ravel(), boxes=boxes)
-    before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    before, started = peak_megabytes(), time.process_time()
     solution = MergeSplit().solve(long, solver)
     _ = solution.tracks
-    seconds, n = time.process_time() - started, solution.model.graph.n_nodes
-    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return {
-        "tracklets": n,
-        "seconds": seconds,
-        "fractional LP": any("fractional" in note for note in solution.notes),
-        "MB": kilobytes / 1024,
-        "µs each": 1e6 * seconds / n,
-        "kB each": kilobytes / n,
-    }
+    return solution.model.graph.n_nodes, time.process_time() - started, peak_megabytes() - before
 
 
-def scaling() -> None:
-    rows = {}
-    for solver in ("hungarian", "auto"):
-        for size in TRACKLETS:  # a process each, for its peak of memory
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                rows[solver, size] = pool.submit(measured, size, solver).result()
-            print(solver, size, "done", file=sys.stderr)
-    show(rows)
-
-
-def main() -> None:
-    topics: dict[str, Callable[[], None]] = {f.__name__: f for f in (blobs, video, others, scaling)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("topics", nargs="*", help=f"some of {', '.join(topics)}; default: all")
-    for name in parser.parse_args().topics or topics:
-        if name not in topics:
-            parser.error(f"unknown topic {name!r}")
-        print(f"== {name}")
-        topics[name]()
-
-
-if __name__ == "__main__":
-    main()
+@table("blob-growth", seconds=90)
+def growth() -> Rows:
+    yield "Solver", "Tracklets", "Seconds", "Added memory, MB"
+    for solver, size in (("hungarian", 10_000), ("auto", 10_000), ("auto", 100_000)):
+        count, seconds, megabytes = in_new_process(measured, sized(size, 500), solver)
+        yield f"`{solver}`", f"{count:,}", f"{seconds:.1f}", f"{megabytes:,.0f}"

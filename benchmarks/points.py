@@ -1,16 +1,8 @@
-"""Tracklets on real trajectories of points, beside a tuned trackpy; and its speed.
-
-Usage: FLOWTRACK_DATA=folder python benchmarks/points.py [accuracy] [speed]
-"""
+"""Tracklets on real trajectories of points, beside a tuned trackpy; and on a large crowd."""
 
 import itertools
-import os
-import resource
-import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,18 +10,24 @@ from scipy.optimize import linear_sum_assignment
 
 import flowtrack as ft
 from flowtrack_formulations import Tracklets
+from measuring import (
+    few,
+    in_new_process,
+    peak_megabytes,
+    real,
+)
+from tables import Rows, sized, table
 
 CASES = {"corridor": (16, (1, 10)), "students": (2.5, (1, 3)), "soccer": (25, (1, 50))}
 """The frame rate of each set, and the strides at which it is sampled."""
 
-MOST_ROWS, NOISE = 5000, 0.1
+MOST_ROWS, NOISE = sized(5000, 300), 0.1
 
 
 def trajectories(name: str) -> pd.DataFrame:
-    root = Path(os.environ["FLOWTRACK_DATA"])
     if name != "soccer":
-        return pd.read_csv(root / "points" / f"{name}.csv")
-    lines = (root / "soccer" / "tracking.txt").read_text().splitlines()
+        return pd.read_csv(real(f"points/{name}.csv"))
+    lines = real("soccer/tracking.txt").read_text().splitlines()
     places = np.array([[p.split(",") for p in line.split(":")[1].split(";")] for line in lines])
     frame, player = np.indices(places.shape[:2]).reshape(2, -1)
     x, y = (places.astype(float) * [105, 68]).reshape(-1, 2).T
@@ -38,14 +36,14 @@ def trajectories(name: str) -> pd.DataFrame:
 
 def sampled(truth: pd.DataFrame, stride: int, noisy: bool) -> pd.DataFrame:
     """The first frames at that stride. Noise drops a tenth, and adds as many false points."""
-    table = truth.query("frame % @stride == 0").assign(frame=lambda t: t["frame"] // stride)
-    if len(table) > MOST_ROWS:
-        table = table[table["frame"] < np.sort(table["frame"])[MOST_ROWS]]
-    random, count = np.random.default_rng(0), int(NOISE * len(table)) * noisy
-    false = {axis: random.uniform(*table[axis].agg(["min", "max"]), count) for axis in "xy"}
-    false |= {"frame": random.choice(table["frame"], count), "id": -1}
-    table = pd.concat([table[random.random(len(table)) >= NOISE * noisy], pd.DataFrame(false)])
-    return table.sample(frac=1, random_state=0).sort_values("frame", ignore_index=True)
+    rows = truth.query("frame % @stride == 0").assign(frame=lambda t: t["frame"] // stride)
+    if len(rows) > MOST_ROWS:
+        rows = rows[rows["frame"] < np.sort(rows["frame"])[MOST_ROWS]]
+    random, count = np.random.default_rng(0), int(NOISE * len(rows)) * noisy
+    false = {axis: random.uniform(*rows[axis].agg(["min", "max"]), count) for axis in "xy"}
+    false |= {"frame": random.choice(rows["frame"], count), "id": -1}
+    rows = pd.concat([rows[random.random(len(rows)) >= NOISE * noisy], pd.DataFrame(false)])
+    return rows.sample(frac=1, random_state=0).sort_values("frame", ignore_index=True)
 
 
 def scores(true: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -61,41 +59,41 @@ def scores(true: np.ndarray, found: np.ndarray) -> np.ndarray:
     return 200 * hits / [wanted.count() + made.count(), (true >= 0).sum() + (found >= 0).sum()]
 
 
-def by_tracklets(table: pd.DataFrame, rate: float) -> np.ndarray:
-    data = ft.Detections(table["frame"], points=table[["x", "y"]], frame_rate=rate)
-    paths, found = Tracklets().solve(data).paths, np.full(len(table), -1)
+def by_tracklets(rows: pd.DataFrame, rate: float) -> np.ndarray:
+    data = ft.Detections(rows["frame"], points=rows[["x", "y"]], frame_rate=rate)
+    paths, found = Tracklets().solve(data).paths, np.full(len(rows), -1)
     found[paths["row"]] = paths["track_id"]
     return found
 
 
-def best_of_trackpy(table: pd.DataFrame) -> np.ndarray:
+def best_of_trackpy(rows: pd.DataFrame) -> np.ndarray:
     """Each figure's best over search ranges, memories and predictors, judged by the truth."""
     import trackpy
 
     trackpy.quiet()
     warnings.filterwarnings("ignore", module="trackpy")
-    steps = table[table["id"] >= 0].groupby("id")[["x", "y"]].diff()
+    steps = rows[rows["id"] >= 0].groupby("id")[["x", "y"]].diff()
     step, runs = np.nanquantile(np.hypot(steps["x"], steps["y"]), 0.8), []
     for factor, memory, predicts in itertools.product((1, 1.5, 2.5), (0, 2), (False, True)):
         link = trackpy.predict.NearestVelocityPredict().link_df if predicts else trackpy.link_df
         limits = {"memory": memory, "adaptive_stop": step / 20, "adaptive_step": 0.9}
-        track = link(table.assign(row=table.index), factor * step, **limits).sort_values("row")
+        track = link(rows.assign(row=rows.index), factor * step, **limits).sort_values("row")
         found = track["particle"].where(track.duplicated("particle", keep=False), -1)
-        runs.append(scores(table["id"].to_numpy(), found.to_numpy()))
+        runs.append(scores(rows["id"].to_numpy(), found.to_numpy()))
     return np.max(runs, axis=0)
 
 
-def accuracy() -> None:
-    print("| Set | Every | Noise | trackpy, tuned | `Tracklets` |\n|---|---|---|---|---|")
-    found = []
-    for name, (rate, strides) in CASES.items():
-        for stride, noisy in itertools.product(strides, (False, True)):
-            table = sampled(trajectories(name), stride, noisy)
-            ours = scores(table["id"].to_numpy(), by_tracklets(table, rate / stride))
-            found.append((best_of_trackpy(table), ours))
-            cells = " | ".join("{:.1f} / {:.1f}".format(*pair) for pair in found[-1])
-            print(f"| {name} | {stride} | {'yes' if noisy else 'no'} | {cells} |", flush=True)
-    print("| Mean | | |", *("{:.1f} / {:.1f} |".format(*pair) for pair in np.mean(found, axis=0)))
+@table("point-scores", seconds=200, timed=False, peers=["trackpy"])
+def accuracy() -> Rows:
+    yield "Set", "Every", "trackpy", "`Tracklets`", "trackpy, with noise", "`Tracklets`, with noise"
+    for name, (rate, strides) in few(CASES.items()):
+        for stride in strides:
+            found = []
+            for noisy in (False, True):
+                rows = sampled(trajectories(name), stride, noisy)
+                ours = scores(rows["id"].to_numpy(), by_tracklets(rows, rate / stride))
+                found += [best_of_trackpy(rows), ours]
+            yield name, stride, *("{:.1f} / {:.1f}".format(*pair) for pair in found)
 
 
 def crowd(objects: int, frames: int, boxes: bool) -> ft.Detections:
@@ -119,19 +117,13 @@ def timed(frames: int, boxes: bool) -> tuple[int, float, float]:
     Tracklets().solve(crowd(10, 30, boxes))  # loads the kernels
     data, started = crowd(500, frames, boxes), time.perf_counter()
     count = len(Tracklets().solve(data).tracks)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return count, time.perf_counter() - started, peak
+    return count, time.perf_counter() - started, peak_megabytes()
 
 
-def speed() -> None:
-    print("| 500 objects | Detections | Tracks | Seconds | Peak, GB |\n|---|---|---|---|---|")
-    for boxes, frames in itertools.product((False, True), (200, 2000)):
-        with ProcessPoolExecutor(1) as fresh:
-            count, seconds, peak = fresh.submit(timed, frames, boxes).result()
-        kind = "Boxes" if boxes else "Points"
-        print(f"| {kind} | {500 * frames:,} | {count} | {seconds:.1f} | {peak:.2f} |", flush=True)
-
-
-if __name__ == "__main__":
-    for part in sys.argv[1:] or ("accuracy", "speed"):
-        {"accuracy": accuracy, "speed": speed}[part]()
+@table("crowd-times", seconds=55)
+def speed() -> Rows:
+    yield "Input", "Detections", "Tracks", "Seconds", "Peak memory, MB"
+    for kind, length in (("Points", 200), ("Boxes", 200), ("Boxes", 2000)):
+        frames = sized(length, 6)
+        count, seconds, peak = in_new_process(timed, frames, kind == "Boxes")
+        yield kind, f"{500 * frames:,}", f"{count:,}", f"{seconds:.1f}", f"{peak:,.0f}"

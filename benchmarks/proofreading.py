@@ -1,14 +1,6 @@
-"""Margins, edits and proofreading, on real sequences.
+"""Margins, edits and proofreading, on real sequences."""
 
-Usage: FLOWTRACK_DATA=folder python benchmarks/proofreading.py [PART ...]
-
-The parts are margins, ranking, edit, page and proofreading; without any, all are run. The last
-draws docs/images/proofreading.png. Times are CPU times, except the browser's.
-"""
-
-import argparse
 import logging
-import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -25,9 +17,15 @@ from flowtrack.evaluation.matching import scored_rows
 from flowtrack.fitting.labels import label
 from flowtrack.geometry import box_iou
 from flowtrack_formulations import MinCostFlow, Tracklets
+from measuring import (
+    cpu_timed,
+    real,
+    shortened,
+)
+from points import MOST_ROWS, trajectories
+from tables import Rows, image, sized, table
 
-DATA = Path(os.environ.get("FLOWTRACK_DATA", "."))
-MOT17_04 = DATA / "mot17/MOT17-04/det/det_yolox.txt"
+MOT17_04 = "mot17/MOT17-04/det/det_yolox.txt"
 POINT_CASES = (
     ("corridor", 1),
     ("corridor", 10),
@@ -36,19 +34,8 @@ POINT_CASES = (
     ("soccer", 1),
     ("soccer", 50),
 )
-MOST_ROWS = 5000
 
-
-def trajectories(name: str) -> pd.DataFrame:
-    if name != "soccer":
-        return pd.read_csv(DATA / f"points/{name}.csv")
-    lines = (DATA / "soccer/tracking.txt").read_text().splitlines()
-    places = np.array(
-        [[p.split(",") for p in line.split(":")[1].split(";")] for line in lines], float
-    )
-    frame, player = np.indices(places.shape[:2]).reshape(2, -1)
-    x, y = (places.reshape(-1, 2) * (105, 68)).T
-    return pd.DataFrame({"frame": frame, "id": player, "x": x, "y": y}).dropna()
+logging.disable(logging.WARNING)
 
 
 def noisy(name: str, stride: int) -> tuple[ft.Detections, np.ndarray]:
@@ -70,8 +57,9 @@ def noisy(name: str, stride: int) -> tuple[ft.Detections, np.ndarray]:
 
 def mot15() -> Iterator[tuple[str, ft.Solution, np.ndarray]]:
     """With the person that each node matches at an overlap of 0.5, or -1."""
-    for path in sorted(DATA.glob("mot15/*/det/det.txt")):
-        solution, truth = Tracklets().solve(path), ft.read_tracks(path.parents[1] / "gt/gt.txt")
+    for path in sorted(real("mot15").glob("*/det/det.txt")):
+        solution = Tracklets().solve(shortened(ft.read(path), 30))
+        truth = ft.read_tracks(path.parents[1] / "gt/gt.txt")
         labels = label(solution.model.graph, truth, iou=0.5, distance=None, partial=False)
         yield path.parents[1].name, solution, np.where(labels.matched, labels.track, -1)
 
@@ -79,7 +67,7 @@ def mot15() -> Iterator[tuple[str, ft.Solution, np.ndarray]]:
 def fits_one_person(name: str, graph: ft.Graph, links: pd.DataFrame) -> np.ndarray:
     """Whether somebody overlaps both boxes of each link by 0.5, whoever else is matched to them."""
     truth, sides = (
-        ft.read_tracks(DATA / f"mot15/{name}/gt/gt.txt"),
+        ft.read_tracks(real(f"mot15/{name}/gt/gt.txt")),
         ("left", "top", "width", "height"),
     )
     boxes, true = (np.column_stack([of[side] for side in sides]) for of in (graph.nodes, truth))
@@ -94,93 +82,83 @@ def fits_one_person(name: str, graph: ft.Graph, links: pd.DataFrame) -> np.ndarr
 
 
 def seconds(work: Callable[..., Any], *arguments: Any) -> float:
-    started = time.process_time()
-    work(*arguments)
-    return time.process_time() - started
+    return cpu_timed(work, *arguments)[1]
 
 
-def header(*columns: str) -> None:
-    print()
-    row(*columns)
-    print("|---" * len(columns) + "|")
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def margins() -> None:
+@table("margin-times", seconds=12)
+def margins() -> Rows:
     """Solving again is timed on 100 links, from nothing but the built model, and by `resolve`."""
-    header("`MinCostFlow` on", "Links", "All margins", "A solve for each", "`resolve` for each")
+    yield ("`MinCostFlow` on", "Links", "All margins", "A solve for each", "`resolve` for each")
     inputs = {
         "`students`, noisy": noisy("students", 1)[0],
-        "PETS09-S2L1": DATA / "mot15/PETS09-S2L1/det/det.txt",
-        "MOT17-04": MOT17_04,
+        "PETS09-S2L1": shortened(ft.read(real("mot15/PETS09-S2L1/det/det.txt"))),
+        "MOT17-04": shortened(ft.read(real(MOT17_04))),
     }
     for name, data in inputs.items():
         solution = MinCostFlow().solve(data)
-        table = solution.margins()
+        links = solution.margins()
         ours = min(seconds(solution.margins) for _ in range(3))
-        sample, cold, warm = table.sample(100, random_state=0), 0.0, 0.0
+        sample, cold, warm = links.sample(sized(100, 3), random_state=0), 0.0, 0.0
         for edge, margin in zip(sample["edge"], sample["margin"], strict=True):
             forbid = ft.Forbid(edges=[edge])
             assert abs(solution.resolve(forbid).objective - solution.objective - margin) < 1e-6
-            cold += seconds((solution.model + forbid).solve, "ksp") * len(table) / len(sample)
-            warm += seconds(solution.resolve, forbid) * len(table) / len(sample)
+            cold += seconds((solution.model + forbid).solve, "ksp") * len(links) / len(sample)
+            warm += seconds(solution.resolve, forbid) * len(links) / len(sample)
         others = (f"{total:.1f} s, {total / ours:,.0f}×" for total in (cold, warm))
-        row(name, f"{len(table):,}", f"{ours:.3f} s", *others)
+        yield (name, f"{len(links):,}", f"{ours:.3f} s", *others)
 
 
-def ranking() -> None:
-    header("`Tracklets` on", "Links", "Wrong", "Of those in the least sure tenth")
+@table("margin-ranking", seconds=60, timed=False)
+def ranking() -> Rows:
+    yield ("`Tracklets` on", "Links", "Wrong", "Of those in the least sure tenth")
     totals: dict[str, np.ndarray] = {}
 
     def tally(wrong: np.ndarray) -> np.ndarray:
         return np.array([len(wrong), wrong.sum(), wrong[: len(wrong) // 10].sum()])
 
-    def judged(table: pd.DataFrame, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def judged(links: pd.DataFrame, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The links between two objects, and those with the links of anything false."""
-        one, other = who[table["tail"]], who[table["head"]]
+        one, other = who[links["tail"]], who[links["head"]]
         false = np.minimum(one, other) < 0
         return (one != other) & ~false, (one != other) | false
 
-    def show(name: str, found: np.ndarray, total: str | None = None) -> None:
-        row(
-            name, f"{found[0]:,}", f"{found[1]:,}", f"{found[2] / found[1]:.0%}" if found[1] else ""
-        )
+    def shown(name: str, found: np.ndarray, total: str | None = None) -> tuple[str, ...]:
         if total:
             totals[total] = totals.get(total, 0) + found
+        share = f"{found[2] / found[1]:.0%}" if found[1] else ""
+        return name, f"{found[0]:,}", f"{found[1]:,}", share
 
     for name, stride in POINT_CASES:
         data, who = noisy(name, stride)
         solution = Tracklets().solve(data)
         found = tally(judged(solution.margins(), who[solution.model.graph.nodes["row"]])[1])
-        show(f"`{name}`, step {stride}", found, "all points")
+        yield shown(f"`{name}`, step {stride}", found, "all points")
     for name, solution, who in mot15():
-        table = solution.margins()
-        switches, every = judged(table, who)
-        show(name, tally(switches), "all of `mot15`")
-        jumps = switches & ~fits_one_person(name, solution.model.graph, table)
+        links = solution.margins()
+        switches, every = judged(links, who)
+        yield shown(name, tally(switches), "all of `mot15`")
+        jumps = switches & ~fits_one_person(name, solution.model.graph, links)
         for kind, wrong in (("with false boxes", every), ("where nobody fits both boxes", jumps)):
             totals[f"the same, {kind}"] = totals.get(f"the same, {kind}", 0) + tally(wrong)
     for name, found in totals.items():
-        show(name, found)
+        yield shown(name, found)
 
 
-def edit() -> None:
+@table("edit-times", seconds=40)
+def edit() -> Rows:
     """The median over the 4 least sure links and 3 others."""
-    header("MOT17-04", "Build and solve", "`resolve(Forbid(...))`", "`resolve(Edits(...))`")
-    data = ft.read(MOT17_04)
+    yield ("MOT17-04", "Build and solve", "`resolve(Forbid(...))`", "`resolve(Edits(...))`")
+    data = shortened(ft.read(real(MOT17_04)), 20)
     for kind in (MinCostFlow, Tracklets):
         for iou in (None, 0.7, 0.5):
             formulation = kind() + ([] if iou is None else [ft.SpatialExclusion(max_iou=iou)])
             solution = formulation.solve(data)
-            table = solution.margins()
-            links = pd.concat([table[:4], table.sample(3, random_state=0)])
-            anew, *times = np.median(
+            anew = seconds(lambda f=formulation: f.build(data).solve())
+            links = solution.margins()
+            links = pd.concat([links[:4], links.sample(3, random_state=0)])
+            times = np.median(
                 [
                     [
-                        seconds(lambda f=formulation: f.build(data).solve()),
                         seconds(solution.resolve, ft.Forbid(edges=[link.edge])),
                         seconds(solution.resolve, ft.Edits(wrong=[(link.row, link.to_row)])),
                     ]
@@ -189,15 +167,22 @@ def edit() -> None:
                 axis=0,
             )
             name = f"`{kind.__name__}`" + f", exclusion at IoU {iou}" * (iou is not None)
-            row(name, f"{anew:.3f} s", *(f"{1e3 * t:.1f} ms, {anew / t:.1f}×" for t in times))
+            yield (name, f"{anew:.3f} s", *(f"{1e3 * t:.1f} ms, {anew / t:.1f}×" for t in times))
 
 
-def page() -> None:
+@table("review-page", seconds=25)
+def page() -> Rows:
     """100,000 detections in few frames and in many. It needs Playwright and Chromium."""
     from playwright.sync_api import sync_playwright
 
-    header(
-        "Frames", "Detections in each", "Writing", "Size", "Opening", "Drawing a frame", "A mark"
+    yield (
+        "Frames",
+        "Detections in each",
+        "Writing",
+        "Size",
+        "Opening",
+        "Drawing a frame",
+        "A mark",
     )
     flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
     timed = """([count, step]) => {
@@ -212,7 +197,7 @@ def page() -> None:
     }"""
     with sync_playwright() as driver, TemporaryDirectory() as folder:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        for frames, people in ((1000, 100), (50, 2000)):
+        for frames, people in sized(((1000, 100), (50, 2000)), ((20, 10),)):
             side = int(6 * people**0.5)
             scene = ft.Scene(
                 frames=frames, people=people, width=side, height=side, misses=0, clutter=0
@@ -227,7 +212,7 @@ def page() -> None:
             marking = tab.evaluate(timed, [50, False])
             size = f"{path.stat().st_size / 1e6:.1f} MB"
             times = f"{opening:.1f} s", f"{drawing:.0f} ms", f"{marking:.0f} ms"
-            row(f"{frames:,}", f"{people:,}", f"{writing:.1f} s", size, *times)
+            yield (f"{frames:,}", f"{people:,}", f"{writing:.1f} s", size, *times)
 
 
 def idf1(solution: ft.Solution, who: np.ndarray) -> float:
@@ -248,9 +233,9 @@ def proofread(
     solution, scores, random = first, [idf1(first, who)], np.random.default_rng(0)
     marks: dict[tuple[int, int], bool | None] = {}
     for _ in range(rounds):
-        table = solution.margins()
-        table = table.sample(frac=1, random_state=random) if shuffled else table
-        unseen = [link for link in table.itertuples() if (link.row, link.to_row) not in marks]
+        links = solution.margins()
+        links = links.sample(frac=1, random_state=random) if shuffled else links
+        unseen = [link for link in links.itertuples() if (link.row, link.to_row) not in marks]
         for link in unseen[:batch]:
             one, other = who[link.tail], who[link.head]
             is_open = is_boxes and min(one, other) < 0
@@ -261,38 +246,31 @@ def proofread(
     return scores
 
 
-def proofreading() -> None:
+@table("proofreading-gain", seconds=90, timed=False)
+def proofreading() -> Rows:
     from matplotlib.figure import Figure
 
-    rounds, batch, cases = 8, 50, {}
+    rounds, batch, cases = sized(8, 1), 50, {}
     for name, stride in (("students", 3), ("soccer", 50)):
         data, who = noisy(name, stride)
         solution = Tracklets().solve(data)
         cases[f"{name}, noisy, step {stride}"] = solution, who[solution.model.graph.nodes["row"]]
     cases |= {name: case for name, *case in mot15() if name == "PETS09-S2L1"}
     figure = Figure(figsize=(10, 3.2), layout="constrained")
-    header(
-        "IDF1", "Links", "At first", f"After {rounds * batch}, least sure first", "In random order"
+    yield (
+        "Input",
+        "Links",
+        "At first",
+        f"After {rounds * batch}, least sure first",
+        "In random order",
     )
     for axes, (name, case) in zip(figure.subplots(1, len(cases)), cases.items(), strict=True):
         ours, chance = (proofread(*case, shuffled, rounds, batch) for shuffled in (False, True))
         n_links = len(case[0].paths["node"]) - len(case[0].paths)
-        row(name, f"{n_links:,}", *(f"{score:.1f}" for score in (ours[0], ours[-1], chance[-1])))
+        yield (name, f"{n_links:,}", *(f"{score:.1f}" for score in (ours[0], ours[-1], chance[-1])))
         looked = batch * np.arange(rounds + 1)
         axes.plot(looked, ours, "o-", label="least sure first")
         axes.plot(looked, chance, "s--", color="grey", label="random order")
         axes.set(title=name, xlabel=f"links looked at, of {n_links:,}", ylabel="IDF1")
     figure.axes[0].legend()
-    figure.savefig(Path(__file__).parents[1] / "docs/images/proofreading.png", dpi=100)
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (margins, ranking, edit, page, proofreading)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    chosen = parser.parse_args().parts or parts
-    if not MOT17_04.exists() or set(chosen) - set(parts):
-        parser.error(f"set FLOWTRACK_DATA, and choose among {', '.join(parts)}")
-    logging.disable(logging.WARNING)
-    for name in chosen:
-        parts[name]()
+    figure.savefig(image("proofreading.png"), dpi=100)

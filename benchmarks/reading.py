@@ -1,12 +1,5 @@
-"""Time `flowtrack.io.read` against `pandas.read_csv`, on files that this script writes.
+"""The time of `flowtrack.io.read`, beside `pandas.read_csv`, on files that this script writes."""
 
-Usage: python benchmarks/reading.py [--rows N] [--repeats N] [--first N]
-       python benchmarks/reading.py --growth [--rows N]
-
-With --growth, each of the other formats is read at a tenth of the rows, and at all of them.
-"""
-
-import argparse
 import gzip
 import json
 import tempfile
@@ -14,7 +7,6 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +16,9 @@ import pandas as pd
 from flowtrack.arrays import Floats
 from flowtrack.data import Detections, OccupancyMap, Tracks
 from flowtrack.io import read, write
+from tables import Rows, sized, table
 
-FRAMES, SIDE = 1500, 28
+FRAMES, SIDE = sized(1500, 20), 28
 
 
 def best_seconds(jobs: list[Callable[[], object]], repeats: int) -> Floats:
@@ -39,7 +32,7 @@ def best_seconds(jobs: list[Callable[[], object]], repeats: int) -> Floats:
     return best
 
 
-def tables(rows: int) -> Iterator[tuple[str, bytes, dict[str, Any]]]:
+def text_files(rows: int) -> Iterator[tuple[str, bytes, dict[str, Any]]]:
     """A description, the content, and what pandas must be told to read it."""
     rng = np.random.default_rng(0)
     frame = np.sort(rng.integers(1, rows // 50 + 2, rows))
@@ -105,10 +98,11 @@ def other_formats(rows: int, folder: Path) -> dict[str, Path]:
     return paths
 
 
-def growth(rows: int) -> None:
+@table("reading-growth", seconds=35)
+def growth() -> Rows:
     """Processor time, and the most memory that Python and NumPy hold at once."""
-    print(f"| Format | {rows:,} rows, s | Times that of a tenth | MB | Times that of a tenth |")
-    print("|---|---|---|---|---|")
+    rows = sized(100_000, 2000)
+    yield "Format", f"{rows:,} rows, s", "Times that of a tenth", "MB", "Times that of a tenth"
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         files = other_formats(rows // 10, Path(small)), other_formats(rows, Path(large))
         for kind in files[0]:
@@ -120,51 +114,33 @@ def growth(rows: int) -> None:
                 peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
                 tracemalloc.stop()
             assert isinstance(found, Detections) and len(found) == rows
-            time_figures = f"{seconds[1]:.2f} | {seconds[1] / seconds[0]:.1f}"
-            print(
-                f"| {kind} | {time_figures} | {peaks[1]:.0f} | {peaks[1] / peaks[0]:.1f} |",
-                flush=True,
-            )
+            time_figures = f"{seconds[1]:.2f}", f"{seconds[1] / seconds[0]:.1f}"
+            yield kind, *time_figures, f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0]:.1f}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, help="default: 1,000,000; with --growth 100,000")
-    parser.add_argument("--growth", action="store_true")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--first", type=int, help="time only the first N tables, and no map")
-    arguments = parser.parse_args()
-    arguments.rows = arguments.rows or (100_000 if arguments.growth else 1_000_000)
-    if arguments.growth:
-        growth(arguments.rows)
-        return
-    print("| File | `read`, s | `pandas.read_csv`, s | Ratio | Ratio of processor time |")
-    print("|---|---|---|---|---|")
+@table("reading-text", seconds=30, peers=["pandas"])
+def beside_pandas() -> Rows:
+    def figures(*jobs: Callable[[], object]) -> Iterator[str]:
+        ours, theirs = best_seconds(list(jobs), 3)
+        return (f"{figure:.2f}" for figure in (ours[0], theirs[0], *(ours / theirs)))
 
-    def report(name: str, *jobs: Callable[[], object]) -> None:
-        ours, theirs = best_seconds(list(jobs), arguments.repeats)
-        figures = (f"{figure:.2f}" for figure in (ours[0], theirs[0], *(ours / theirs)))
-        print(f"| {name} | {' | '.join(figures)} |", flush=True)
-
+    rows = sized(1_000_000, 2000)
+    yield "File", "`read`, s", "`pandas.read_csv`, s", "Ratio", "Ratio of processor time"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "detections.csv")
-        for name, content, hints in islice(tables(arguments.rows), arguments.first):
+        for name, content, hints in text_files(rows):
             path.write_bytes(content)
             detections = read(path)
             assert isinstance(detections, Detections)
-            assert len(detections) == len(pd.read_csv(path, **hints)) == arguments.rows
-            report(name, partial(read, path), partial(pd.read_csv, path, **hints))
-        if arguments.first is not None:
-            return
+            assert len(detections) == len(pd.read_csv(path, **hints)) == rows
+            yield name, *figures(partial(read, path), partial(pd.read_csv, path, **hints))
         path = Path(folder, "map.ksp")
         write(OccupancyMap(np.random.default_rng(0).random((FRAMES, SIDE, SIDE)) ** 20), path)
         files = list(Path(folder, "map-frames").iterdir())
-        report(
+        yield (
             f"`.ksp`, {FRAMES:,} files of {SIDE}×{SIDE} cells",
-            partial(read, path),
-            lambda: [pd.read_csv(file, sep=" ", header=None) for file in files],
+            *figures(
+                partial(read, path),
+                lambda: [pd.read_csv(file, sep=" ", header=None) for file in files],
+            ),
         )
-
-
-if __name__ == "__main__":
-    main()

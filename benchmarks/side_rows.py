@@ -1,23 +1,21 @@
-"""`auto` against HiGHS on the full program, on networks with side rows.
+"""`auto` against HiGHS on the full program, on networks with side constraints."""
 
-Usage: python benchmarks/side_rows.py [--limit S] [--seeds N] [--full-seeds N]
-
-Each solve has a process of its own, for its peak memory. MOT17-04 needs FLOWTRACK_DATA.
-"""
-
-import argparse
-import json
-import os
-import resource
-import subprocess
-import sys
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import flowtrack as ft
 from flowtrack_formulations import Berclaz, MinCostFlow
+from measuring import (
+    in_new_process,
+    peak_megabytes,
+    real,
+    shortened,
+)
+from tables import QUICK, Rows, sized, table
 
 DOORS = (13, 392, 419, 770)
+LIMIT = sized(20, 1)  # seconds that HiGHS gets
 
 
 @dataclass(frozen=True)
@@ -37,77 +35,62 @@ def left_half(frames: int, seed: int) -> ft.Model:
 
 
 def exclusion(iou: float) -> ft.Model:
-    (path,) = Path(os.environ["FLOWTRACK_DATA"]).glob("mot17/MOT17-04*/**/det_yolox.txt")
-    return (MinCostFlow() + ft.SpatialExclusion(max_iou=iou)).build(ft.read(path))
+    boxes = shortened(ft.read(real("mot17/MOT17-04/det/det_yolox.txt")))
+    return (MinCostFlow() + ft.SpatialExclusion(max_iou=iou)).build(boxes)
 
 
-def measure(workload: str, arguments: list, solver: str, options: dict) -> dict:
-    make = {"left_half": left_half, "exclusion": exclusion}[workload]
+def measure(make: Callable[[], ft.Model], solver: str, options: dict) -> dict:
     left_half(8, 1).solve(solver)  # loads the libraries and the kernels
     (MinCostFlow() + ft.SpatialExclusion(min_distance=9)).solve(
         ft.Scene(frames=5).detections(), solver
     )
-    model = make(*arguments)
-    solution = model.solve(solver, **options)
-    assert solution.solver != "ksp", "the side rows do not bind"
+    solution = make().solve(solver, **options)
+    assert QUICK or solution.solver != "ksp", "the side rows do not bind"
     return {
         "status": solution.status,
         "objective": solution.objective,
         "gap": solution.gap,
         "seconds": solution.seconds,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "megabytes": peak_megabytes(),
     }
-
-
-def in_a_process(*job) -> dict:
-    command = [sys.executable, __file__, "--job", json.dumps(job)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def described(run: dict) -> str:
     gap = f", gap {run['gap']:.2%}" if run["gap"] and run["gap"] > 1e-6 else ""
-    return f"{run['seconds']:.2f} s, {run['status']}{gap}"
+    if run["objective"] is None:
+        return f"{run['seconds']:.2f} s, no solution"
+    return f"{run['seconds']:.2f} s, {'optimal' if run['status'] == 'optimal' else 'stopped'}{gap}"
 
 
-def row(title: str, workload: str, arguments: list, limit: float | None, **options) -> None:
-    """`limit` is the time that HiGHS gets; without one it is not run."""
-    auto = in_a_process(workload, arguments, "auto", options)
-    cells = [title, described(auto), f"{auto['megabytes']} MB", "", ""]
-    if limit is not None:
-        full = in_a_process(workload, arguments, "highs", {"time_limit": limit})
+def figures(make: Callable[[], ft.Model], peer: bool, **options: float) -> list[str]:
+    """Each solve has a process of its own, for its peak memory."""
+    auto = in_new_process(measure, make, "auto", options)
+    cells = [described(auto), f"{auto['megabytes']:,.0f} MB", "", ""]
+    if peer:
+        full = in_new_process(measure, make, "highs", {"time_limit": LIMIT})
         finished = full["status"] == "optimal"
         if finished:
             assert abs(full["objective"] - auto["objective"]) < 1e-4, (full, auto)
         elif full["objective"] is not None:
             assert auto["objective"] <= full["objective"] + 1e-4, (full, auto)
-        ratio = f"{'' if finished else '> '}{full['seconds'] / auto['seconds']:.0f}×"
-        cells[3:] = described(full), ratio
-    print(f"| {' | '.join(cells)} |", flush=True)
+        cells[2:] = (
+            described(full),
+            f"{'> ' * (not finished)}{full['seconds'] / auto['seconds']:.0f}×",
+        )
+    return cells
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=200, help="seconds for HiGHS")
-    parser.add_argument("--seeds", type=int, default=6, help="scenes of 100 frames")
-    parser.add_argument("--full-seeds", type=int, default=2, help="how many of them HiGHS gets")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.job:
-        print(json.dumps(measure(*given.job)))
-        return
-    print("| Model | `auto` | Peak memory | `highs` | Ratio |\n|---|---|---|---|---|")
-    for seed in range(given.seeds):
-        limit = given.limit if seed < given.full_seeds else None
-        row(f"Left half, 100 frames, seed {seed}", "left_half", [100, seed], limit)
-    for seed in range(given.full_seeds):
-        title = f"Left half, 1,500 frames, seed {seed}, `gap=0.01`"
-        row(title, "left_half", [1500, seed], None, gap=0.01, time_limit=given.limit)
-    if "FLOWTRACK_DATA" not in os.environ:
-        print("MOT17-04 is left out: FLOWTRACK_DATA is not set.", file=sys.stderr)
-        return
+@table("capacity-and-exclusion", seconds=75, peers=["highspy"])
+def beside_highs() -> Rows:
+    """Of the seeds 0 to 5, `auto` is slowest on 1."""
+    yield "Model", "`auto`", "Peak memory", "`highs`", "Ratio"
+    for seed in (0, 1):
+        make = partial(left_half, sized(100, 20), seed)
+        yield f"Left half, 100 frames, seed {seed}", *figures(make, peer=seed == 1)
+    make = partial(left_half, sized(1500, 20), 1)
+    yield (
+        "Left half, 1,500 frames, seed 1, `gap=0.01`",
+        *figures(make, False, gap=0.01, time_limit=100),
+    )
     for iou in (0.7, 0.5):
-        row(f"MOT17-04, exclusion at IoU {iou}", "exclusion", [iou], given.limit)
-
-
-if __name__ == "__main__":
-    main()
+        yield f"MOT17-04, exclusion at IoU {iou}", *figures(partial(exclusion, iou), peer=True)

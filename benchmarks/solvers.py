@@ -1,27 +1,25 @@
-"""Do the exact solvers agree, what does one call cost, and how fast is a model built?
+"""Do the exact solvers agree, how long does each take, and how fast is a model built?"""
 
-Usage: FLOWTRACK_DATA=... python benchmarks/solvers.py [agreement] [calls] [motile] [growth]
-
-Exits with 1 if a target is missed.
-"""
-
-import argparse
 import os
-import sys
-import time
+import tempfile
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import flowtrack as ft
 from flowtrack.testing.problems import crossing, odd_cycle
 from flowtrack_formulations import Berclaz, MinCostFlow
+from measuring import (
+    cpu_timed,
+    few,
+    in_new_process,
+    real,
+    signed,
+)
+from tables import QUICK, Rows, sized, table
 
 EXACT = (
     "ksp",
@@ -39,77 +37,84 @@ EXACT = (
     "ortools:cp-sat",
 )
 MOT_SEQ07 = "dimacs/mot-seq07.dimacs"
-PUBLISHED_OPTIMUM = -122451.55
-MOST_SHARE_OF_MOTILE = 0.01
-MOST_EXPONENT = 1.15
-
-
-def real(name: str) -> Any:
-    if not (folder := os.environ.get("FLOWTRACK_DATA")):
-        sys.exit("set FLOWTRACK_DATA to the folder of real sequences")
-    return ft.read(Path(folder, name))
+LIMIT = sized(10, 0.5)  # seconds for each solve in the table of times
 
 
 def cpu_seconds(job: Callable[[], object], repeats: int) -> float:
     """The median over the repeats."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.process_time()
-        job()
-        seconds.append(time.process_time() - started)
-    return float(np.median(seconds))
+    return float(np.median([cpu_timed(job)[1] for _ in range(repeats)]))
 
 
 def program_of(formulation: ft.Formulation, data: Any) -> ft.LinearProgram:
     return formulation.build(data).program
 
 
-def agreement() -> bool:
-    ground = ft.rasterize(real("mot15/PETS09-S2L1/det/det_acf.txt"), cell_size=1.0)
-    grid = ft.OccupancyMap(ground.probabilities[:10])
-    on_grid = compared("PETS09-S2L1, 10 frames of 1 m cells", Berclaz().build(grid))
-    model = MinCostFlow().build(real(MOT_SEQ07))
-    return compared("mot-seq07", model, PUBLISHED_OPTIMUM) and on_grid
+def detection_graph() -> Any:
+    """Under `--quick`, a small graph with the same columns."""
+    if not QUICK:
+        return ft.read(real(MOT_SEQ07))
+    with tempfile.TemporaryDirectory() as folder:
+        ft.export(MinCostFlow().build(ft.Scene(frames=10).detections()), Path(folder, "a.dimacs"))
+        return ft.read(Path(folder, "a.dimacs"))
 
 
-def compared(title: str, model: ft.Model, optimum: float | None = None) -> bool:
-    print(f"\n{title}: {model.problem.n_columns:,} columns\n")
-    print(
-        "| Solver | Status | Objective | Build, s | Handover, s | Solve, s |\n" + "|---" * 6 + "|"
-    )
-    rows = []
+def models() -> dict[str, ft.Model]:
+    ground = ft.rasterize(ft.read(real("mot15/PETS09-S2L1/det/det_acf.txt")), cell_size=1.0)
+    grid = ft.OccupancyMap(ground.probabilities[: sized(10, 2)])
+    return {"`mot-seq07`": MinCostFlow().build(detection_graph()), "Grid": Berclaz().build(grid)}
+
+
+@table("solver-agreement", seconds=220, timed=False)
+def agreement() -> Rows:
+    yield "Model", "Columns", "Optimum", "Exact solvers that prove it", "`greedy`"
+    for name, model in models().items():
+        results = ft.compare(model, [*EXACT, "greedy"], threads=1)
+        exact, greedy = results[:-1], results["objective"].iloc[-1]
+        optimum = exact["objective"].min()
+        reached = (exact["status"] == "optimal") & (exact["objective"] - optimum < 1e-4)
+        columns, count = f"{model.problem.n_columns:,}", f"{reached.sum()} of {len(EXACT)}"
+        yield name, columns, signed(optimum, 4), count, signed(greedy, 4)
+
+
+@table(
+    "solver-times",
+    seconds=100,
+    peers=["highspy", "scipy", "ortools", "pyscipopt", "pulp", "cvxpy"],
+)
+def times() -> Rows:
+    cases = models()
+    optima = [model.solve("ksp").objective for model in cases.values()]
+    yield "Solver", *(part for name in cases for part in (f"{name}: handover, s", "solve, s"))
     for solver in (*EXACT, "greedy"):
-        (row,) = ft.compare(model, [solver], threads=1).itertuples()
-        rows.append(row)
-        print(
-            f"| `{row.solver}` | {row.status} | {row.objective:.4f} | {row.build_seconds:.3f} "
-            f"| {row.handover_seconds:.3f} | {row.solve_seconds:.3f} |",
-            flush=True,
-        )
-    exact = pd.DataFrame(rows[:-1])
-    optimum = exact["objective"].min() if optimum is None else optimum
-    reached = (exact["status"] == "optimal") & ((exact["objective"] - optimum).abs() < 1e-4)
-    print(f"\n{reached.sum()} of {len(EXACT)} exact solvers reach {optimum:.4f}")
-    return bool(reached.all())
+        ft.compare(crossing(), [solver], threads=1)  # imports and kernels are not timed
+        cells = []
+        for model, optimum in zip(cases.values(), optima, strict=True):
+            (run,) = ft.compare(model, [solver], threads=1, time_limit=LIMIT).itertuples()
+            if run.status in ("optimal", "feasible"):
+                assert run.status == "feasible" or abs(run.objective - optimum) < 1e-4, run
+                cells += [f"{run.handover_seconds:.3f}", f"{run.solve_seconds:.3f}"]
+            else:
+                cells += ["", f"> {LIMIT}" if run.status.startswith("limit") else run.status]
+        yield f"`{solver}`", *cells
 
 
-def calls() -> bool:
+@table("solver-calls", seconds=6, peers=["highspy", "scipy", "ortools", "pyscipopt", "cvxpy"])
+def calls() -> Rows:
     programs = crossing().program, odd_cycle()
-    print("\n| Solver | Integral relaxation, ms | With branching, ms |\n|---|---|---|")
+    yield "Solver", "Integral relaxation, ms", "With branching, ms"
     for solver in ("highs", "scipy", "scip", "ortools:cp-sat", "cvxpy"):
         jobs = (partial(ft.solve, program, solver, time_limit=60) for program in programs)
-        cells = " | ".join(f"{1e3 * cpu_seconds(job, 21):.1f}" for job in jobs)
-        print(f"| `{solver}` | {cells} |")
-    return True
+        yield f"`{solver}`", *(f"{1e3 * cpu_seconds(job, 21):.1f}" for job in jobs)
 
 
-def motile() -> bool:
+@table("motile-building", seconds=15, peers=["motile"])
+def beside_motile() -> Rows:
     """Each side starts from its own graph in memory, and ends with all costs and rows stated."""
     import motile
     import networkx
     from motile import constraints, costs
 
-    graph, digraph = real(MOT_SEQ07), networkx.DiGraph()
+    graph, digraph = detection_graph(), networkx.DiGraph()
     keys = "frame", "cost", "entry_cost", "exit_cost"
     nodes = zip(*(graph.nodes[key].tolist() for key in keys), strict=True)
     digraph.add_nodes_from(enumerate(dict(zip(keys, node, strict=True)) for node in nodes))
@@ -127,14 +132,11 @@ def motile() -> bool:
         solver.add_constraint(constraints.MaxChildren(1))
         assert len(solver.costs) == 3 * graph.n_nodes + graph.n_edges
 
-    fresh = [real(MOT_SEQ07) for _ in range(7)]  # a graph remembers what was derived from it
+    fresh = [detection_graph() for _ in range(7)]  # a graph remembers what was derived from it
     ours = cpu_seconds(lambda: program_of(MinCostFlow(), fresh.pop()), len(fresh))
     theirs = cpu_seconds(build_with_motile, 1)
-    print(
-        f"\nBuilding mot-seq07: flowtrack {ours:.4f} s, motile {version('motile')} {theirs:.1f} s, "
-        f"a share of {ours / theirs:.2%} (target: under {MOST_SHARE_OF_MOTILE:.0%})"
-    )
-    return ours < MOST_SHARE_OF_MOTILE * theirs
+    yield "motile, s", "flowtrack, s", "Ratio"
+    yield f"{theirs:.1f}", f"{ours:.3f}", f"{theirs / ours:,.0f}×"
 
 
 def one_build(frames: int) -> tuple[int, float, float]:
@@ -147,32 +149,12 @@ def one_build(frames: int) -> tuple[int, float, float]:
     return program.n_columns, after.user - before.user, after.system - before.system
 
 
-def growth() -> bool:
+@table("building-growth", seconds=10)
+def growth() -> Rows:
     """Each size gets a new process: in an old one, only small builds could reuse its memory."""
-    print("\n| Frames | Columns | Build, s | Of that in the system, s | ns a column |")
-    print("|---" * 5 + "|")
-    points = []
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for frames in (80, 200, 500, 1330):
-            columns, user, system = pool.submit(one_build, frames).result()
-            points.append((columns, seconds := user + system))
-            each = 1e9 * seconds / columns
-            print(f"| {frames:,} | {columns:,} | {seconds:.2f} | {system:.2f} | {each:.0f} |")
-    exponent = np.polyfit(*np.log(points).T, 1)[0]
-    print(f"\nTime grows as columns^{exponent:.2f} (linear: up to {MOST_EXPONENT})")
-    return bool(exponent <= MOST_EXPONENT)
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (agreement, calls, motile, growth)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="Default: all.")
-    names = parser.parse_args().parts or list(parts)
-    if unknown := set(names) - set(parts):
-        parser.error(f"unknown part {unknown.pop()!r}; known: {', '.join(parts)}")
-    if missed := [name for name in names if not parts[name]()]:
-        sys.exit(f"missed: {', '.join(missed)}")
-
-
-if __name__ == "__main__":
-    main()
+    yield "Frames", "Columns", "Build, s", "Of that in the system, s", "ns a column"
+    for frames in few((80, 200, 500, 1330)):
+        columns, user, system = in_new_process(one_build, frames)
+        seconds = user + system
+        figures = f"{seconds:.2f}", f"{system:.2f}", f"{1e9 * seconds / columns:.0f}"
+        yield f"{frames:,}", f"{columns:,}", *figures

@@ -1,36 +1,31 @@
-"""Times the unimodularity check, and compares its verdicts with those of the library CMR.
+"""The unimodularity check: its times, and its verdicts beside those of the library CMR.
 
-python benchmarks/unimodularity.py [PART ...]
-
-  agreement  1,000 sums of up to 60 rows, and each with one entry changed, against CMR
-  sums       sums of 200 rows, beside CMR
-  pets       MinCostFlow on PETS09-S2L1 with each stock constraint (needs FLOWTRACK_DATA)
-  frames     the same with one side row, for every frame in turn (needs FLOWTRACK_DATA)
-  berclaz    Berclaz models of a million columns, against HiGHS's LP
-
-Times are CPU seconds on one thread. The check and the LP each write the matrix out for themselves.
 CMR comes from passagemath-cmr, which is under the GPL and is used by this script alone.
 """
 
-import argparse
-import os
 import sys
 from collections import Counter
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from time import process_time
 
 import numpy as np
 from scipy import sparse
 
 import flowtrack as ft
 from flowtrack_formulations import Berclaz, MinCostFlow
+from measuring import (
+    cpu_timed,
+    few,
+    real,
+)
+from tables import sized, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from unimodular_sums import changed, random_sum
 
 FORMS = {"with node variables": False, "edges only (Eq. 11)": True}
+FRAMES = sized(150, 5)
 
 
 @dataclass(frozen=True)
@@ -54,9 +49,10 @@ class AtMostTwo(ft.Constraint):
         yield flow.node[flow.graph.nodes["frame"] == self.frame].sum() <= 2
 
 
-def timed(function, *arguments, **options):
-    started = process_time()
-    return function(*arguments, **options), process_time() - started
+def load_kernels():
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        ft.check_unimodular(changed(random_sum(random, 60, 10), random))
 
 
 def disguised(matrix):
@@ -68,52 +64,59 @@ def disguised(matrix):
     return matrix
 
 
-def certificates(occupancy):
-    print("| Berclaz | Rows | Columns | Verdict | Check | HiGHS LP | Check / LP |")
-    print("|---|--:|--:|---|--:|--:|--:|")
+@table("million-columns", seconds=30, peers=["highspy"])
+def certificates():
+    load_kernels()
+    occupancy = ft.Scene(frames=FRAMES).occupancy()
+    yield "Berclaz", "Rows", "Columns", "Verdict", "Check, s", "HiGHS LP, s", "Check / LP"
     for form, edges_only in FORMS.items():
         formulation = Berclaz(entry_cost=10, edges_only=edges_only)
         model = formulation.build(occupancy)
-        checks = {form: timed(ft.check_unimodular, model)}
-        checks[f"{form}, shuffled"] = timed(ft.check_unimodular, disguised(model.program.matrix))
+        checks = {form: cpu_timed(ft.check_unimodular, model)}
+        checks[f"{form}, shuffled"] = cpu_timed(
+            ft.check_unimodular, disguised(model.program.matrix)
+        )
         # With a time limit, HiGHS would run in another process, out of this clock's sight.
-        lp, lp_seconds = timed(formulation.build(occupancy).solve, "highs", relax=True, threads=1)
+        lp, lp_seconds = cpu_timed(
+            formulation.build(occupancy).solve, "highs", relax=True, threads=1
+        )
         assert lp.status == "optimal"
         for name, (report, seconds) in checks.items():
             rows, columns = report.matrix.shape
-            print(
-                f"| {name} | {rows:,} | {columns:,} | {report.verdict} | {seconds:.1f} s "
-                f"| {lp_seconds:.1f} s | {seconds / lp_seconds:.2f} |"
-            )
+            times = f"{seconds:.1f}", f"{lp_seconds:.1f}", f"{seconds / lp_seconds:.2f}"
+            yield name, f"{rows:,}", f"{columns:,}", report.verdict, *times
 
 
-def violations(occupancy):
-    print("\n| Berclaz | Exclusions in the ring | Verdict | Submatrix | Exclusions in it | Check |")
-    print("|---|--:|---|--:|--:|--:|")
+@table("million-columns-rings", seconds=12)
+def violations():
+    load_kernels()
+    occupancy = ft.Scene(frames=FRAMES).occupancy()
+    yield (
+        "Berclaz",
+        "Exclusions in the ring",
+        "Verdict",
+        "Submatrix",
+        "Exclusions in it",
+        "Check, s",
+    )
     for form, edges_only in FORMS.items():
         for cells in (3, 101, 4):  # an even ring breaks it only together with the flow's rows
             model = (Berclaz(edges_only=edges_only) + Exclusions(cells)).build(occupancy)
-            report, seconds = timed(ft.check_unimodular, model)
+            report, seconds = cpu_timed(ft.check_unimodular, model)
             rows = report.violation.rows if report.violation else []
             named = np.isin(rows, report.rows.positions("exclusions")).sum()
             size = f"{len(rows)} × {len(rows)}"
-            print(f"| {form} | {cells} | {report.verdict} | {size} | {named} | {seconds:.1f} s |")
+            yield form, cells, report.verdict, size, named, f"{seconds:.1f}"
 
 
-def berclaz(options):
-    occupancy = ft.Scene(frames=options.frames).occupancy()
-    certificates(occupancy)
-    violations(occupancy)
-
-
-def by_cmr(matrix):
-    """CMR's verdict and seconds. The verdict is None after an error, or after 10 s."""
+def by_cmr(matrix, limit=10):
+    """CMR's verdict and seconds. The verdict is None after an error, or at the limit."""
     sage = import_module("sage.all__sagemath_modules")
     entries = {(int(i), int(j)): int(matrix[i, j]) for i, j in np.argwhere(matrix)}
     space = sage.MatrixSpace(sage.ZZ, *matrix.shape, sparse=True)
     theirs = import_module("sage.matrix.matrix_cmr_sparse").Matrix_cmr_chr_sparse(space, entries)
     try:
-        unimodular, seconds = timed(theirs.is_totally_unimodular, time_limit=10)
+        unimodular, seconds = cpu_timed(theirs.is_totally_unimodular, time_limit=limit)
     except RuntimeError:
         return None, np.nan
     return "yes" if unimodular else "no", seconds
@@ -128,9 +131,10 @@ def oracle(matrix):
     return None, True
 
 
-def agreement(options):
+@table("cmr-agreement", seconds=400, timed=False, peers=["passagemath-cmr"])
+def agreement():
     counts = {"as built": Counter(), "one entry changed": Counter()}
-    for seed in range(options.cases):
+    for seed in range(sized(1000, 3)):
         random = np.random.default_rng(seed)
         built = random_sum(random, random.integers(20, 61), random.integers(6, 21))
         for count, matrix in zip(counts.values(), (built, changed(built, random)), strict=True):
@@ -140,39 +144,50 @@ def agreement(options):
             count["sums"] += any("2-sums" in step for step in report.tried)
             count["failed"] += failed
             count[verdict and verdict == report.verdict] += 1
-    columns = {"Yes": "yes", "No": "no", "Reached the search for sums": "sums", "Agree": True}
-    columns |= {"Differ": False, "CMR failed at first": "failed", "CMR never answered": None}
-    print(f"| Matrices | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+    columns = {"Yes": "yes", "No": "no", "Reached the search for sums": "sums"}
+    columns |= {"Agree with CMR": True}
+    yield "Matrices", *columns
     for name, count in counts.items():
-        print(f"| {name} | {' | '.join(f'{count[key]:,}' for key in columns.values())} |")
+        yield name, *(f"{count[key]:,}" for key in columns.values())
+    failed = sum(count["failed"] for count in counts.values())
+    yield f"\nCMR failed at first on {failed} of these."
     assert not any(count[False] for count in counts.values())
 
 
-def sums(options):
-    print("| Pieces | Matrices | Median | Slowest | CMR, median | CMR, slowest | CMR failed |")
-    print("|---|---|--:|--:|--:|--:|--:|")
+@table("cmr-times", seconds=50, peers=["passagemath-cmr"])
+def sums():
+    load_kernels()
+    seeds, limit = sized(5, 1), 3
+    columns = ("Median, s", "Slowest, s", "CMR, median", "CMR, slowest")
+    yield "Pieces", "Matrices", *columns, f"CMR failed or took over {limit} s"
     for largest in (6, 20, 100):
         runs = {"as built": [], "one entry changed": []}
-        for seed in range(options.seeds):
+        for seed in range(seeds):
             random = np.random.default_rng(seed)
-            built = random_sum(random, 200, largest)
+            built = random_sum(random, sized(200, 30), largest)
             for times, matrix in zip(runs.values(), (built, changed(built, random)), strict=True):
-                report, seconds = timed(ft.check_unimodular, matrix)
-                verdict, peer_seconds = by_cmr(matrix)
+                report, seconds = cpu_timed(ft.check_unimodular, matrix)
+                verdict, peer_seconds = by_cmr(matrix, limit)
                 assert report.verdict != "unknown" and verdict in (None, report.verdict)
                 times.append((seconds, peer_seconds))
         for name, times in runs.items():
             ours, theirs = np.transpose(times)
-            cells = [f"{f(run):.3f} s" for run in (ours, theirs) for f in (np.nanmedian, np.nanmax)]
-            failed = np.isnan(theirs).sum()
-            print(f"| up to {largest} rows | {name} | {' | '.join(cells)} | {failed} |")
+            answered = theirs[~np.isnan(theirs)]
+            cells = [
+                f"{of(run):.3f}" if len(run) else ""
+                for run in (ours, answered)
+                for of in (np.median, np.max)
+            ]
+            yield f"up to {largest} rows", name, *cells, f"{seeds - len(answered)} of {seeds}"
 
 
 def pets_detections():
-    return ft.read(Path(os.environ["FLOWTRACK_DATA"]) / "mot15/PETS09-S2L1/det/det.txt")
+    return ft.read(real("mot15/PETS09-S2L1/det/det.txt"))
 
 
-def pets(options):
+@table("stock-terms", seconds=6)
+def pets():
+    load_kernels()
     detections = pets_detections()
     frame = MinCostFlow().build(detections).graph.nodes["frame"]
     early, late = np.flatnonzero(frame == 400), np.flatnonzero(frame == 410)
@@ -196,56 +211,26 @@ def pets(options):
         ft.AccelerationCost(),
         ft.TurningCost(),
     ]
-    print("| `MinCostFlow` with | Rows | Columns | Verdict | Submatrix | Check |")
-    print("|---|--:|--:|---|--:|--:|")
+    yield "`MinCostFlow` with", "Rows", "Columns", "Verdict", "Submatrix", "Check, s"
     for constraint in constraints:
-        report, seconds = timed(ft.check_unimodular, (MinCostFlow() + constraint).build(detections))
+        report, seconds = cpu_timed(
+            ft.check_unimodular, (MinCostFlow() + constraint).build(detections)
+        )
         (rows, columns), violation = report.matrix.shape, report.violation
         assert violation is None or violation.minimal
         size = f"{len(violation.rows)} × {len(violation.rows)}" if violation else ""
-        print(
-            f"| `{type(constraint).__name__}` | {rows:,} | {columns:,} | {report.verdict} "
-            f"| {size} | {seconds:.2f} s |"
-        )
+        name = f"`{type(constraint).__name__}`"
+        yield name, f"{rows:,}", f"{columns:,}", report.verdict, size, f"{seconds:.2f}"
 
 
-def frames(options):
-    detections, verdicts, times, largest = pets_detections(), Counter(), [], 0
-    for frame in np.unique(MinCostFlow().build(detections).graph.nodes["frame"])[:: options.step]:
-        model = (MinCostFlow() + AtMostTwo(int(frame))).build(detections)
-        report, seconds = timed(ft.check_unimodular, model)
+@table("one-side-row", seconds=60, timed=False)
+def frames():
+    detections, verdicts, largest = pets_detections(), Counter(), 0
+    for frame in few(np.unique(detections.frame), 3):
+        report = ft.check_unimodular((MinCostFlow() + AtMostTwo(int(frame))).build(detections))
         verdicts[str(report.verdict)] += 1
-        times.append(seconds)
         if report.violation:
             assert report.violation.minimal
             largest = max(largest, len(report.violation.rows))
-    print(f"One side row, in each of {len(times)} frames: {dict(verdicts)}")
-    print(f"Median {np.median(times):.2f} s, slowest {max(times):.2f} s, at most {largest} rows")
-
-
-def main():
-    parts = {part.__name__: part for part in (agreement, sums, pets, frames, berclaz)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
-    parser.add_argument("--cases", type=int, default=1000, help="of agreement")
-    parser.add_argument("--seeds", type=int, default=10, help="of each row of sums")
-    parser.add_argument("--step", type=int, default=1, help="between the frames of frames")
-    parser.add_argument("--frames", type=int, default=150, help="of berclaz")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"no part {min(unknown)!r}; choose from {', '.join(parts)}")
-    random = np.random.default_rng(0)
-    for _ in range(20):  # loads or compiles the kernels
-        ft.check_unimodular(changed(random_sum(random, 60, 10), random))
-    for name in options.parts:
-        if name in ("pets", "frames") and "FLOWTRACK_DATA" not in os.environ:
-            print(f"{name} is left out: FLOWTRACK_DATA is not set.", file=sys.stderr)
-        else:
-            parts[name](options)
-            print(flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    yield "Frames", "Yes", "No", "Largest submatrix"
+    yield verdicts.total(), verdicts["yes"], verdicts["no"], f"{largest} × {largest}"

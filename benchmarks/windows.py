@@ -1,12 +1,5 @@
-"""Windows against the whole: the objective, identities at seams, peak memory and time.
+"""Windows against one solve: the objective, identities at seams, peak memory and time."""
 
-Usage: FLOWTRACK_DATA=folder python benchmarks/windows.py [quality] [memory] [time]
-"""
-
-import argparse
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,51 +13,45 @@ import pandas as pd
 import flowtrack as ft
 from flowtrack.executors import open_executor
 from flowtrack_formulations import Berclaz, MinCostFlow
+from measuring import (
+    few,
+    real,
+    shortened,
+    track_command,
+)
+from tables import Rows, sized, table
 
 Case = tuple[ft.Formulation, Any]
 
 SCHEMES = {
     "100, 10": ft.Windows(100, 10),
-    "100, 10, parallel": ft.Windows(100, 10),
     "100, 10, stream": ft.Windows(100, 10),
-    "50, 10": ft.Windows(50, 10),
-    "100, 1, pinned": ft.Windows(100, 1, pin=True),
-    "50, 10, pinned": ft.Windows(50, 10, pin=True),
+    "100, 10, parallel": ft.Windows(100, 10),
     "100, 10, pinned": ft.Windows(100, 10, pin=True),
     "100, 10, pinned, lookahead 10": ft.Windows(100, 10, pin=True, lookahead=10),
+    "100, 1, pinned": ft.Windows(100, 1, pin=True),
     "100, 1, pinned, no lookahead": ft.Windows(100, 1, pin=True, lookahead=0),
+    "50, 10": ft.Windows(50, 10),
+    "50, 10, pinned": ft.Windows(50, 10, pin=True),
     "50, 10, pinned, no lookahead": ft.Windows(50, 10, pin=True, lookahead=0),
 }
 STREAMS = {
-    "map.npy": "--set entry_cost=45",
-    "points.csv": "--stream",
-    "cells.csv": "--stream --formulation lineage",
-    "cars.npz": "--stream --set entry_cost=10 --set transfer_cost=7",
+    "An `.npy` map of 28×28 cells": "map.npy --set entry_cost=45",
+    "Points in a `.csv` file, with `--stream`": "points.csv --stream",
+    "The same kind of file with `Lineage`": "cells.csv --stream --formulation lineage",
+    "Cars and people in an `.npz` file, with `Interacting`": (
+        "cars.npz --stream --set entry_cost=10 --set transfer_cost=7"
+    ),
 }
-# The child reads its own peak: what the kernel reports to a parent includes the parent's.
-CHILD = """
-import atexit, re, sys
-from pathlib import Path
-from flowtrack.cli import main
-status = Path("/proc/self/status")
-atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]))
-main(sys.argv[1:])
-"""
 
 
 def groups() -> Iterator[tuple[str, list[Case]]]:
-    if folder := os.environ.get("FLOWTRACK_DATA"):
-        files = sorted(Path(folder).glob("mot1[57]/*/**/det*.txt"))
-        boxes = [ft.read(path) for path in files]
-        yield "Real boxes", [(MinCostFlow(), data) for data in boxes]
-        yield "Real boxes, long gaps", [(MinCostFlow(max_gap=11), data) for data in boxes]
-        ground = ft.read(Path(folder, "mot15/PETS09-S2L1/det/det_acf.txt"))
-        assert isinstance(ground, ft.Detections)
-        yield "Real ground plane", [(Berclaz(entry_cost=10), ft.rasterize(ground, 0.3))]
-    else:
-        print("FLOWTRACK_DATA is not set, so the real sequences are left out.", file=sys.stderr)
-    scenes = (ft.Scene(frames=600, stay=150, seed=seed) for seed in range(5))
-    yield "Simulated grids", [(Berclaz(entry_cost=45), scene.occupancy()) for scene in scenes]
+    files = [path for name in ("mot15", "mot17") for path in sorted(real(name).glob("*/det/*.txt"))]
+    yield "Boxes", [(MinCostFlow(), shortened(ft.read(path), 150)) for path in few(files)]
+    ground = shortened(ft.read(real("mot15/PETS09-S2L1/det/det_acf.txt")), 150)
+    yield "Ground plane", [(Berclaz(entry_cost=10), ft.rasterize(ground, sized(0.3, 1)))]
+    scenes = (ft.Scene(frames=sized(600, 150), stay=150, seed=seed) for seed in few(range(5)))
+    yield "Grids", [(Berclaz(entry_cost=45), scene.occupancy()) for scene in scenes]
 
 
 def run(scheme: str, formulation: ft.Formulation, data: Any) -> tuple[pd.DataFrame, float]:
@@ -98,24 +85,25 @@ def at_seams(whole: pd.DataFrame, found: pd.DataFrame, first: int, scheme: str) 
     return [len(near), int((near["node"].isin(ends) | near["to_node"].isin(starts)).sum())]
 
 
-def quality() -> None:
-    print("| Data | Size, overlap | Worst excess | Links at seams | Broken | Tracks (whole) |")
-    print("|---|---|---|---|---|---|")
+@table("window-excess", seconds=120, timed=False)
+def quality() -> Rows:
+    header, rows = ["Size, overlap"], {scheme: [scheme] for scheme in SCHEMES}
     for name, cases in groups():
+        header += [f"{name}: excess", "Broken"]
         # A stream would estimate its parameters on its first frames, and so solve another model.
         cases = [fixed(formulation, data) for formulation, data in cases]
         optima = [formulation.solve(data) for formulation, data in cases]
         best = [links(pd.DataFrame(whole.tracks.columns)) for whole in optima]
         for scheme in SCHEMES:
-            excess, counts = 0.0, np.zeros(4, int)
+            excess, counts = 0.0, np.zeros(2, int)
             for (formulation, data), whole, wanted in zip(cases, optima, best, strict=True):
-                rows, objective = run(scheme, formulation, data)
+                found, objective = run(scheme, formulation, data)
                 assert whole.objective is not None
                 excess = max(excess, (objective - whole.objective) / abs(whole.objective))
-                seams = at_seams(wanted, links(rows), data.frames.start, scheme)
-                counts += [*seams, rows["track_id"].nunique(), len(whole.tracks)]
-            figures = "{:,} | {:,} | {:,} ({:,})".format(*counts)
-            print(f"| {name} ({len(cases)}) | {scheme} | {excess:.3%} | {figures} |", flush=True)
+                counts += at_seams(wanted, links(found), data.frames.start, scheme)
+            rows[scheme] += [f"{excess:.3%}", f"{counts[1]:,} of {counts[0]:,}"]
+    yield header
+    yield from rows.values()
 
 
 def fixed(formulation: ft.Formulation, data: Any) -> Case:
@@ -139,31 +127,34 @@ def write_scene(path: Path, frames: int) -> None:
         ft.write(scene.occupancy() if path.suffix == ".npy" else scene.detections(), path)
 
 
-def memory() -> None:
-    print("| Input | 5,000 frames, MB | 50,000 frames, MB | Ratio |\n|---|---|---|---|")
+@table("window-memory", seconds=70)
+def memory() -> Rows:
+    lengths = sized((2_000, 20_000), (200, 300))
+    yield "Input", *(f"{frames:,} frames, MB" for frames in lengths), "Ratio"
     with tempfile.TemporaryDirectory() as folder:
-        for name, options in STREAMS.items():
-            peaks = []
-            for frames in (500, 5_000, 50_000):  # the first run compiles what the others load
-                write_scene(Path(folder, name), frames)
-                command = f"track {name} -o tracks.csv --window 100 -q {options}".split()
-                output = subprocess.check_output(
-                    [sys.executable, "-c", CHILD, *command], cwd=folder
-                )
-                peaks.append(int(output) / 1024)
+        for title, words in STREAMS.items():
+            name, *options = f"{words} --window 100 -q".split()
+            source, output, peaks = Path(folder, name), Path(folder, "tracks.csv"), []
+            for frames in (
+                lengths[0] // 4,
+                *lengths,
+            ):  # the first run compiles what the others load
+                write_scene(source, frames)
+                peaks.append(track_command(source, "-o", output, *options).megabytes)
             _, short, long = peaks
-            print(f"| `{name}` | {short:.0f} | {long:.0f} | {long / short:.2f} |", flush=True)
+            yield title, f"{short:.0f}", f"{long:.0f}", f"{long / short:.2f}"
 
 
-def time() -> None:
-    print("| Model | Whole, s | In order, s | 2 workers, s |\n|---|---|---|---|")
-    scene = ft.Scene(frames=2000, stay=300)
+@table("window-times", seconds=45, peers=["highspy"])
+def times() -> Rows:
+    yield "Model", "In one solve, s", "Windows in order, s", "On 2 workers, s"
+    scene = ft.Scene(frames=sized(2000, 150), stay=300)
     points = MinCostFlow(max_distance=1.5, max_gap=3) + ft.AccelerationCost(1.0)
     cases = {
         "`Berclaz` by `ksp`": (Berclaz(entry_cost=45), scene.occupancy(), "ksp"),
         "`MinCostFlow + AccelerationCost` by `highs`": (points, scene.detections(), "highs"),
     }
-    warm_up = ft.Scene(frames=300, width=9, height=9)
+    warm_up = ft.Scene(frames=sized(300, 110), width=9, height=9)
     with open_executor(workers=2) as pool:
         for name, (formulation, data, solver) in cases.items():
             small = warm_up.occupancy() if solver == "ksp" else warm_up.detections()
@@ -173,13 +164,4 @@ def time() -> None:
                 started = perf_counter()
                 ft.Windows(windows).solve(formulation, data, solver, executor=executor)
                 seconds.append(f"{perf_counter() - started:.2f}")
-            print(f"| {name} | {' | '.join(seconds)} |", flush=True)
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (quality, memory, time)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
-    for chosen in parser.parse_args().parts or parts:
-        parts[chosen]()
-        print()
+            yield name, *seconds
