@@ -20,9 +20,20 @@ from flowtrack.problem.vector import SparseVector
 class Options:
     """The options that every solver is given. None leaves the choice to the solver."""
 
-    time_limit: float | None = parameter(None, "seconds after which to stop", minimum=0)
-    gap: float | None = parameter(None, "relative gap that counts as optimal (0)", minimum=0)
-    threads: int | None = parameter(None, "the most threads to use", minimum=1)
+    time_limit: float | None = parameter(
+        None,
+        "the seconds after which to stop, with those for writing the matrix and handing it over",
+        minimum=0,
+    )
+    gap: float | None = parameter(
+        None,
+        "the relative gap that counts as optimal, of the objective with its constant (0, whatever "
+        "the library's own default)",
+        minimum=0,
+    )
+    threads: int | None = parameter(
+        None, "the most threads to use (the solver's choice)", minimum=1
+    )
     verbose: bool = parameter(False, "show the solver's own log, on standard error")
     relax: bool = parameter(False, "let integer variables be fractional")
     native: Mapping[str, Any] = field(
