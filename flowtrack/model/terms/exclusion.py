@@ -85,8 +85,12 @@ class SpatialExclusion(Constraint):
         array([1])
     """
 
-    min_distance: float | None = parameter(None, "the least distance between objects", above=0)
-    max_iou: float | None = parameter(None, "the most overlap of two boxes", minimum=0, maximum=1)
+    min_distance: float | None = parameter(
+        None, "the least distance between objects, in the unit of the nodes' x and y", above=0
+    )
+    max_iou: float | None = parameter(
+        None, "the greatest intersection over union of two boxes", minimum=0, maximum=1
+    )
     latex = r"\sum_{i \in C} m_i \le 1 \quad (C \text{ a clique of nodes that are too close})"
 
     def __post_init__(self) -> None:
@@ -128,7 +132,11 @@ class NoSwap(Constraint):
     longer than that along any axis stays in its place, and is part of no swap.
     """
 
-    distance: float = parameter(0.0, "how far apart the same place may be", minimum=0)
+    distance: float = parameter(
+        0.0,
+        "how far apart two nodes may be and count as the same place, in the unit of their x and y",
+        minimum=0,
+    )
     latex = r"f^t_{ij} + f^t_{ji} \le 1"
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
