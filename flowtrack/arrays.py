@@ -1,11 +1,13 @@
 """Array types, and the checks that turn users' values into them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from flowtrack.errors import InputError
+from flowtrack.threads import each, ranges
 
 __all__ = [
     "Array",
@@ -15,9 +17,11 @@ __all__ = [
     "as_finite",
     "as_floats",
     "as_integers",
+    "assembled",
     "compact",
     "concatenated_ranges",
     "frozen",
+    "gathered",
     "ranks",
     "require",
 ]
@@ -124,8 +128,12 @@ def compact(values: Floats) -> Floats:
 
 def combined(operation: np.ufunc, first: Floats, second: Floats) -> Floats:
     """`operation` on two arrays of one length. The result is uniform if both are."""
-    result = operation(compact(first), compact(second))
-    return frozen(result) if result.size > 1 else np.broadcast_to(result, first.shape)
+    if max(compact(first).size, compact(second).size) <= 1:
+        return np.broadcast_to(operation(compact(first), compact(second)), first.shape)
+    first, second = np.broadcast_arrays(first, second)
+    result = np.empty(first.shape, np.result_type(first, second))
+    each(lambda b: operation(first[b], second[b], out=result[b]), ranges(len(result)))
+    return frozen(result)
 
 
 def concatenated_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
@@ -154,3 +162,42 @@ def ranks(group: Ints, key: Array | None = None) -> Ints:
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order)) - group[order].searchsorted(group[order])
     return rank
+
+
+def assembled(length: int, part: Callable[[slice], Array]) -> Array:
+    """Return an array that is made a block at a time, on several threads.
+
+    Whatever a block needs on the way stays small, and in the processor's cache.
+
+    Args:
+        length: The length of the array.
+        part: Gives the values for a slice of it, always of the same type.
+    """
+    if len(blocks := ranges(length)) == 1:
+        return part(blocks[0])
+    sample = part(slice(0, 1))
+    values = np.empty((length, *sample.shape[1:]), sample.dtype)
+    each(lambda block: values.__setitem__(block, part(block)), blocks)
+    return values
+
+
+def gathered(values: Array, positions: Ints) -> Array:
+    """Return `values[positions]`, on several threads if there are many.
+
+    Args:
+        values: An array.
+        positions: Positions along its first axis.
+    """
+    if type(positions) is not np.ndarray or positions.ndim != 1 or positions.dtype == bool:
+        return values[positions]
+    return assembled(len(positions), lambda block: values[positions[block]])
+
+
+def everywhere(length: int, holds: Callable[[slice], Bools]) -> bool:
+    """Whether a condition holds throughout, which is asked a block at a time."""
+    return all(each(lambda block: holds(block).all(), ranges(length)))
+
+
+def counting(length: int, dtype: type = np.int64) -> Array:
+    """`np.arange`, on several threads."""
+    return assembled(length, lambda block: np.arange(block.start, block.stop, dtype=dtype))

@@ -70,18 +70,22 @@ def ranges(length: int, block: int = _BLOCK) -> list[slice]:
     return [slice(at, min(at + block, length)) for at in range(0, max(length, 1), block)]
 
 
-def each(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
+def each(
+    function: Callable[[_Item], _Value], items: Iterable[_Item], *, length: int | None = None
+) -> list[_Value]:
     """Call a function for each item, on up to `thread_count()` threads.
 
     Args:
         function: What to call. Its own calls of `each` use one thread.
         items: Its arguments, one for each call.
+        length: That of the arrays, if the items are no `ranges`. Short ones get a single thread.
 
     Returns:
         The results, in the order of the items. After an error or Ctrl-C, no further call begins.
     """
     items = list(items)
-    if len(items) < 2 or (count := min(thread_count(), len(items))) < 2:
+    is_little = len(items) < 2 or (length is not None and length <= _BLOCK)
+    if is_little or (count := min(thread_count(), len(items))) < 2:
         return [function(item) for item in items]
     with thread_limit(1):
         context = copy_context()  # it also holds NumPy's error state

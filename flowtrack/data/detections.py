@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import Array, Floats, Ints, as_finite, as_floats, as_integers, frozen, require
 from flowtrack.data.frames import frame_span
-from flowtrack.data.table import given_up
+from flowtrack.data.table import given_up, is_given_up
 from flowtrack.errors import InputError
 from flowtrack.words import counted
 
@@ -91,10 +91,9 @@ class Detections:
         if array.shape not in shapes:
             expected = " or ".join(map(str, shapes))
             raise InputError(f"{name} must have shape {expected}, not {array.shape}")
-        owner = array if array.base is None else array.base
-        fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
         # Coordinates are used a column at a time.
-        return frozen(array if fixed and array.flags.f_contiguous else array.copy(order="F"))
+        is_fixed = is_given_up(array) and array.flags.f_contiguous
+        return frozen(array if is_fixed else array.copy(order="F"))
 
     def __len__(self) -> int:
         return len(self.frame)

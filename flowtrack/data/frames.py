@@ -10,5 +10,6 @@ def frame_span(frame: Ints, frames: range | None) -> range:
         return range(int(frame.min()), int(frame.max()) + 1) if frame.size else range(0)
     if not isinstance(frames, range) or frames.step != 1:
         raise InputError(f"frames must be a range with step 1, not {frames!r}")
-    require((frame >= frames.start) & (frame < frames.stop), frame, "frame", f"in {frames}")
+    if frame.size and not frames.start <= frame.min() <= frame.max() < frames.stop:
+        require((frame >= frames.start) & (frame < frames.stop), frame, "frame", f"in {frames}")
     return frames

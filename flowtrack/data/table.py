@@ -234,9 +234,14 @@ def _typed(values: list[Any]) -> Array:
 
 
 def given_up(values: Array) -> Array:
-    """A new array that nobody will change, so that `Detections` need not copy it."""
+    """A new array that nobody will change, so that `Detections` and `Tracks` need not copy it."""
     values.flags.writeable = False
     return values
+
+
+def is_given_up(values: Array) -> bool:
+    owner = values if values.base is None else values.base
+    return isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
 
 
 def tidied(text: str) -> str:

@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from flowtrack.arrays import (
     Array,
+    Bools,
     Floats,
     Ints,
     as_finite,
     as_integers,
     concatenated_ranges,
+    everywhere,
     frozen,
+    gathered,
 )
 from flowtrack.data import ancestry, conversions
 from flowtrack.data.columns import SOURCE_ROW
@@ -23,9 +26,11 @@ from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid, OccupancyMap
 from flowtrack.data.regions import LABEL
+from flowtrack.data.table import given_up, is_given_up
 from flowtrack.data.times import SECONDS, filled_times, time_columns
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.limits import require_memory
+from flowtrack.threads import each, ranges
 from flowtrack.words import counted
 
 if TYPE_CHECKING:
@@ -82,18 +87,16 @@ class Tracks:
                 table[name] = as_integers(values, name)
             elif name in COORDINATES and values.dtype.kind != "i":
                 table[name] = as_finite(values, name)
-        track, later = np.diff(table["track_id"]), np.diff(table["frame"])
-        is_sorted = ((track > 0) | ((track == 0) & (later > 0))).all()
-        order = np.arange(size) if is_sorted else np.lexsort((table["frame"], table["track_id"]))
+        order = None if _ascends(table) else np.lexsort((table["frame"], table["track_id"]))
         leading = [name for name in ("track_id", "frame", *COORDINATES, "row") if name in table]
         self.columns: dict[str, Array] = {
-            name: frozen(table[name][order]) for name in dict.fromkeys([*leading, *table])
+            name: frozen(_own(table[name], order)) for name in dict.fromkeys([*leading, *table])
         }
         self.frames = frame_span(self["frame"], frames)
         self.grid = grid
-        twice = np.flatnonzero((np.diff(self["track_id"]) == 0) & (np.diff(self["frame"]) == 0))
-        if twice.size:
-            track, frame = self["track_id"][twice[0]], self["frame"][twice[0]]
+        if order is not None and not _ascends(self.columns):
+            twice = np.argmax((np.diff(self["track_id"]) == 0) & (np.diff(self["frame"]) == 0))
+            track, frame = self["track_id"][twice], self["frame"][twice]
             raise InputError(f"track {track} is in frame {frame} twice")
 
     def __getitem__(self, name: str) -> Array:
@@ -102,7 +105,8 @@ class Tracks:
         return self.columns[name]
 
     def __len__(self) -> int:
-        return len(np.unique(self["track_id"]))
+        track = self["track_id"]
+        return int(np.count_nonzero(track[1:] != track[:-1])) + bool(track.size)
 
     def __repr__(self) -> str:
         return f"<Tracks: {counted(len(self), 'track')}, {counted(len(self['frame']), 'row')}>"
@@ -188,23 +192,56 @@ class Tracks:
             >>> tracks.interpolated()["x"]
             array([0., 2., 4.])
         """
-        frame = self["frame"]
-        following = np.arange(len(frame))
-        following[:-1] += np.diff(self["track_id"]) == 0
-        gap = np.maximum(frame[following] - frame, 1)
-        n_rows = int(gap.sum())
+        track, frame = self["track_id"], self["frame"]
+
+        def gaps_in(block: slice) -> Ints:
+            rows = slice(block.start, block.stop + 1)
+            skips = (np.diff(frame[rows]) > 1) & (np.diff(track[rows]) == 0)
+            return np.asarray(np.flatnonzero(skips) + block.start)
+
+        last_seen = np.concatenate(each(gaps_in, ranges(len(frame))))
+        gap = frame[last_seen + 1] - frame[last_seen]
+        n_rows = len(frame) + int((gap - 1).sum())
         what, advice = f"filling {n_rows:,} frames", "leave the gaps, as with interpolate=false"
         require_memory(_BYTES_PER_ROW * n_rows, what, advice)
-        step, before = concatenated_ranges(np.zeros_like(gap), gap)
-        share = step / gap[before]
-        filled = {name: values[before] for name, values in self.columns.items()}
-        filled["frame"] += step
-        for name in filled.keys() & {"row", SOURCE_ROW, LABEL}:
-            filled[name][step > 0] = 0 if name == LABEL else NO_ROW
-        for name in time_columns(filled):
-            filled[name] = filled_times(filled[name], filled["frame"], step == 0)
-        if "score" in filled:
-            filled["score"] = np.where(step > 0, np.nan, filled["score"])
-        for name in filled.keys() & COORDINATES:
-            filled[name] = filled[name] + share * (self[name][following[before]] - filled[name])
-        return Tracks(filled, frames=self.frames, grid=self.grid)
+        step, k = concatenated_ranges(np.ones_like(gap), gap)
+        before, share = last_seen[k], step / gap[k]
+        is_seen = np.ones(n_rows, dtype=bool)
+        is_seen[new := before + np.arange(1, len(before) + 1)] = False
+
+        def filled(name: str) -> Array:
+            values = self[name]
+            added = values[before]
+            if name in COORDINATES:
+                added = added + share * (values[before + 1] - added)
+            elif name == "frame":
+                added += step
+            elif name == "score":
+                added = np.full(len(added), np.nan, np.result_type(values, np.nan))
+            elif name in ("row", SOURCE_ROW, LABEL):
+                added[:] = 0 if name == LABEL else NO_ROW
+            column = np.empty(n_rows, added.dtype)
+            column[is_seen], column[new] = values, added
+            return given_up(column)
+
+        table = dict(zip(self.columns, each(filled, self.columns, length=n_rows), strict=True))
+        for name in time_columns(table):
+            table[name] = filled_times(table[name], table["frame"], is_seen)
+        return Tracks(table, frames=self.frames, grid=self.grid)
+
+
+def _ascends(table: Mapping[str, Array]) -> bool:
+    """Whether the rows are sorted by track and frame, with none twice."""
+
+    def ascends(block: slice) -> Bools:
+        track, frame = (table[n][block.start : block.stop + 1] for n in ("track_id", "frame"))
+        same = track[1:] == track[:-1]
+        return np.asarray((track[1:] > track[:-1]) | (same & (frame[1:] > frame[:-1])))
+
+    return everywhere(len(table["frame"]), ascends)
+
+
+def _own(values: Array, order: Ints | None) -> Array:
+    if order is None and is_given_up(values) and values.flags.c_contiguous:
+        return values
+    return given_up(values.copy() if order is None else gathered(values, order))

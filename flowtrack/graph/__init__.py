@@ -2,7 +2,7 @@
 
 from flowtrack.graph.adjacency import Adjacency
 from flowtrack.graph.attributes import Attributes
-from flowtrack.graph.candidates import candidate_links, overlapping_links
+from flowtrack.graph.candidates import candidate_links, candidate_lists, overlapping_links
 from flowtrack.graph.cliques import conflict_cliques
 from flowtrack.graph.graph import Graph
 from flowtrack.graph.grid import GridGraph, access_cells
@@ -22,6 +22,7 @@ __all__ = [
     "GridGraph",
     "access_cells",
     "candidate_links",
+    "candidate_lists",
     "class_numbers",
     "conflict_cliques",
     "detection_nodes",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Ints, concatenated_ranges
+from flowtrack.arrays import Array, Ints, concatenated_ranges, counting
 
 
 class Adjacency(NamedTuple):
@@ -27,8 +27,8 @@ class Adjacency(NamedTuple):
     """
 
     start: Ints
-    neighbour: Ints
-    edge: Ints
+    neighbour: Array
+    edge: Array
     period: int
     edges_per_period: int
     first: int
@@ -53,13 +53,23 @@ class Adjacency(NamedTuple):
             neighbour: For each edge, the node at its other end.
             n_nodes: The number of nodes.
         """
-        edge = np.arange(len(node))
-        period = max(n_nodes, 1)
         if (node[1:] >= node[:-1]).all():
             start = np.concatenate([[0], np.bincount(node, minlength=n_nodes).cumsum()])
-            return cls(start, neighbour.copy(), edge, period, len(node), 0, n_nodes)
-        lists = csr_array(
-            (np.ones(len(node), dtype=bool), (node, edge)), shape=(n_nodes, len(node))
-        )
-        start, order = lists.indptr.astype(np.int64), lists.indices.astype(np.int64)
-        return cls(start, neighbour[order], order, period, len(node), 0, n_nodes)
+            return cls._of_runs(start, neighbour.astype(_width(n_nodes)))
+        places = node, np.arange(len(node))
+        lists = csr_array((np.ones(len(node), dtype=bool), places), shape=(n_nodes, len(node)))
+        runs = lists.indptr.astype(np.int64), neighbour[lists.indices].astype(_width(n_nodes))
+        edge = lists.indices.astype(_width(len(node)))
+        return cls(*runs, edge, max(n_nodes, 1), len(node), 0, n_nodes)
+
+    @classmethod
+    def _of_runs(cls, start: Ints, neighbour: Array) -> "Adjacency":
+        """The lists of a single period whose edges are numbered as they stand in them."""
+        n_nodes, n_edges = len(start) - 1, len(neighbour)
+        edge = counting(n_edges, _width(n_edges))
+        return cls(start, neighbour, edge, max(n_nodes, 1), n_edges, 0, n_nodes)
+
+
+def _width(count: int) -> type:
+    """These lists are most of a large graph, so they take 32 bits wherever that is ample."""
+    return np.int32 if count < 2**30 else np.int64

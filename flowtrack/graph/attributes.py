@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Array, Ints, frozen
+from flowtrack.arrays import Array, Ints, frozen, gathered
 from flowtrack.errors import InputError, unknown_name
 from flowtrack.limits import require_memory
 
@@ -54,7 +54,10 @@ class Attributes(Mapping[str, Array]):
             positions: Node or edge numbers.
         """
         source = self._source(name)
-        return source[positions] if isinstance(source, np.ndarray) else source(positions)
+        return gathered(source, positions) if isinstance(source, np.ndarray) else source(positions)
+
+    def _is_rule(self, name: str) -> bool:
+        return callable(self._source(name))
 
     def _extended(
         self, arrays: Mapping[str, ArrayLike | Rule], fixed: tuple[str, ...]

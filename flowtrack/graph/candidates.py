@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Floats, Ints, as_finite, as_integers, require
+from flowtrack.arrays import Array, Floats, Ints, as_finite, as_integers, frozen, require
 from flowtrack.errors import InputError
 from flowtrack.geometry import area, over_union
+from flowtrack.graph.adjacency import Adjacency
 from flowtrack.limits import require_memory
+from flowtrack.threads import each, ranges
 
 _BYTES_PER_LINK = 250  # through graph, model and solver
+_BYTES_PER_LISTED_LINK = 70
 _SAMPLE = 256
 _FARTHEST = 1e150  # its square is still a number
 _ADVICE = "use a tighter gate or a smaller max_gap, or track in windows"
@@ -42,35 +45,91 @@ def candidate_links(
     Returns:
         The tails and the heads, as positions among the points, sorted by tail and then by gap.
     """
+    lists = _lists(frame, points, radius, growth, min_gap, max_gap, heads, _BYTES_PER_LINK)
+    tail = np.repeat(np.arange(lists.stop), np.diff(lists.start))
+    return tail, lists.neighbour.astype(np.int64)
+
+
+def candidate_lists(
+    frame: ArrayLike,
+    points: ArrayLike,
+    radius: ArrayLike,
+    *,
+    max_gap: int = 1,
+    growth: ArrayLike = 0.0,
+) -> Adjacency:
+    """Find the `candidate_links`, in the form that a `Graph` holds in the least memory.
+
+    Args:
+        frame: The frame number of each point.
+        points: Shape (N, 2) or (N, 3).
+        radius: The longest link to the next frame: one number, or one for each tail.
+        max_gap: The largest gap.
+        growth: What each further frame adds to the radius: one number, or one for each tail.
+
+    Returns:
+        The successors of each point.
+    """
+    return _lists(frame, points, radius, growth, 1, max_gap, None, _BYTES_PER_LISTED_LINK)
+
+
+def _lists(
+    frame: ArrayLike,
+    points: ArrayLike,
+    radius: ArrayLike,
+    growth: ArrayLike,
+    min_gap: int,
+    max_gap: int,
+    heads: tuple[ArrayLike, ArrayLike] | None,
+    bytes_per_link: int,
+) -> Adjacency:
     from flowtrack.graph import strips
 
-    tail_frame, tail_points = _located(frame, points)
-    head_frame, head_points = (tail_frame, tail_points) if heads is None else _located(*heads)
-    if tail_points.shape[1] != head_points.shape[1]:
+    tail_frame, tail_axes = _located(frame, points)
+    head_frame, head_axes = (tail_frame, tail_axes) if heads is None else _located(*heads)
+    if len(tail_axes) != len(head_axes):
         raise InputError("tails and heads must have the same number of coordinates")
     size = len(tail_frame)
     radii, growths = _lengths(radius, "radius", size), _lengths(growth, "growth", size)
+    start = np.zeros(size + 1, np.int64)
     if not size or not len(head_frame):
-        return np.empty(0, np.int64), np.empty(0, np.int64)
+        return Adjacency._of_runs(start, np.empty(0, np.int32))
     max_gap = min(max_gap, int(head_frame.max()) - int(tail_frame.min()))
-    index = strips.build(head_frame, head_points, 4 * float(np.median(radii[:: size // 64 + 1])))
-
-    def search(step: int, capacity: int) -> tuple[int, Ints]:
-        links = np.empty((2, capacity), np.int64)
-        query = (tail_frame, tail_points, radii, growths, int(min_gap), int(max_gap))
-        return strips.search(*(*index, *query, step, links)), links
+    usual = float(np.median(radii[:: len(radii) // 64 + 1]))
+    index = strips.build(head_frame, head_axes, 4 * usual)
+    query = strips.Query(tail_frame, tail_axes, radii, growths, int(min_gap), int(max_gap))
 
     def afford(count: int) -> None:
-        require_memory(count * _BYTES_PER_LINK, f"a graph of about {count:,} links", _ADVICE)
+        require_memory(count * bytes_per_link, f"a graph of about {count:,} links", _ADVICE)
 
     step = size // _SAMPLE + 1
-    estimate = search(step, 0)[0] * step
+    sampled = np.empty(-(-size // step), np.int64)
+    estimate = strips.search(index, query, 0, step, sampled, np.empty(1, np.int32)) * step
     afford(estimate)
-    count, links = search(1, estimate + estimate // 2 + size)
-    if count > links.shape[1]:
-        afford(count)
-        count, links = search(1, count)
-    return links[0, :count], links[1, :count]
+    counts: list[int] = []
+
+    def heads_of(tails: slice) -> Array:
+        ends = start[1:][tails]
+        found = np.empty(len(ends) * (2 * estimate // size + 2), np.int32)
+        counts.append(count := strips.search(index, query, tails.start, 1, ends, found))
+        if count >= len(found):
+            afford(sum(counts))
+            strips.search(
+                index, query, tails.start, 1, ends, found := np.empty(count + 1, np.int32)
+            )
+        return found[:count]
+
+    blocks = ranges(size)
+    parts = each(heads_of, blocks)
+    firsts = np.cumsum([0, *map(len, parts)])
+    neighbour = np.empty(firsts[-1], np.int32)
+
+    def join(k: int) -> None:
+        neighbour[firsts[k] : firsts[k + 1]] = parts[k]
+        start[1:][blocks[k]] += firsts[k]
+
+    each(join, range(len(blocks)))
+    return Adjacency._of_runs(start, neighbour)
 
 
 def overlapping_links(
@@ -120,11 +179,11 @@ def overlapping_links(
 
 
 def _located(frame: ArrayLike, points: ArrayLike) -> tuple[Ints, Floats]:
-    """Writable copies in C order, so that one compiled kernel serves every caller."""
+    """The frames, and a row for each axis. Read-only, so that one kernel serves every caller."""
     frames, places = as_integers(frame, "frame"), as_finite(points, "points")
     if frames.ndim != 1 or places.shape not in ((len(frames), 2), (len(frames), 3)):
         raise InputError(f"points must have shape ({frames.size}, 2 or 3), not {places.shape}")
-    return frames.copy(), places.copy()
+    return frozen(np.ascontiguousarray(frames)), frozen(np.ascontiguousarray(places.T))
 
 
 def _lengths(values: ArrayLike, name: str, size: int) -> Floats:
@@ -132,7 +191,7 @@ def _lengths(values: ArrayLike, name: str, size: int) -> Floats:
     require(lengths >= 0, lengths, name, "at least 0")
     if lengths.shape not in ((), (size,)):
         raise InputError(f"{name} must be one number or {size}, not of shape {lengths.shape}")
-    return np.full(size, np.minimum(lengths, _FARTHEST))
+    return np.minimum(lengths.reshape(-1), _FARTHEST)
 
 
 def _boxes(boxes: ArrayLike) -> Floats:

@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Array, Ints, as_integers, frozen, require
+from flowtrack.arrays import Array, Ints, as_integers, counting, everywhere, frozen, require
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid
 from flowtrack.errors import InputError
 from flowtrack.graph.adjacency import Adjacency
 from flowtrack.graph.attributes import Attributes, Rule
 from flowtrack.graph.regions import edge_overlap, has_regions
+from flowtrack.threads import each, ranges
 
 
 class Graph:
@@ -29,7 +30,8 @@ class Graph:
             `left`, `top`, `width`, `height`, `row` and `score` where they exist.
         edges: Arrays with one value per edge. `tail` and `head`, the nodes that an edge leaves and
             reaches, are required. Between regions of label masks, `overlap` is added: their
-            intersection over their union.
+            intersection over their union. The result of `candidate_lists` may stand for these
+            arrays, which are then made only if they are read.
         entries: The nodes where a track may start, as numbers or a mask. Default: all.
         exits: The nodes where a track may end. Default: all.
         frames: All frames of the sequence, if some at its ends have no node.
@@ -52,7 +54,7 @@ class Graph:
     def __init__(
         self,
         nodes: Mapping[str, ArrayLike],
-        edges: Mapping[str, ArrayLike],
+        edges: Mapping[str, ArrayLike] | Adjacency,
         *,
         entries: ArrayLike | None = None,
         exits: ArrayLike | None = None,
@@ -60,16 +62,22 @@ class Graph:
         grid: Grid | None = None,
     ) -> None:
         self.nodes, self.n_nodes = _table("node", nodes, ("frame",))
-        self.edges, self.n_edges = _table("edge", edges, ("tail", "head"))
-        frame, tail, head = self.nodes["frame"], self.edges["tail"], self.edges["head"]
-        for name, end in (("tail", tail), ("head", head)):
-            require((end >= 0) & (end < self.n_nodes), end, name, f"in range({self.n_nodes})")
-        require(frame[head] > frame[tail], head, "head", "a node in a later frame than its tail")
+        frame = self.nodes["frame"]
+        if isinstance(edges, Adjacency):
+            self.edges, self.n_edges = _listed(edges, frame), len(edges.edge)
+            vars(self)["successors"] = edges
+        else:
+            self.edges, self.n_edges = _table("edge", edges, ("tail", "head"))
+            tail, head = self.edges["tail"], self.edges["head"]
+            for name, end in (("tail", tail), ("head", head)):
+                require((end >= 0) & (end < self.n_nodes), end, name, f"in range({self.n_nodes})")
+            later = frame[head] > frame[tail]
+            require(later, head, "head", "a node in a later frame than its tail")
         if has_regions(self.nodes) and "overlap" not in self.edges:
-            rule = partial(edge_overlap, self.nodes, tail, head)
+            rule = partial(edge_overlap, self.nodes, self.edges["tail"], self.edges["head"])
             self.edges = self.edges._extended({"overlap": rule}, fixed=())
         self.entries = selection(entries, self.n_nodes, "entries")
-        self.exits = selection(exits, self.n_nodes, "exits")
+        self.exits = self.entries if exits is entries else selection(exits, self.n_nodes, "exits")
         self.frames = frame_span(frame, frames)
         self.grid = grid
 
@@ -161,7 +169,7 @@ class Graph:
 def selection(chosen: ArrayLike | None, size: int, name: str) -> Ints:
     """Sorted, distinct positions from positions or a mask. None chooses all."""
     if chosen is None:
-        return frozen(np.arange(size))
+        return frozen(counting(size))
     array = np.asarray(chosen)
     if array.dtype != bool:
         positions = as_integers(array, name)
@@ -178,6 +186,22 @@ def _kept(values: ArrayLike) -> Array:
     if type(values) is np.ndarray and not values.flags.writeable and values.flags.c_contiguous:
         return values
     return np.array(values)
+
+
+def _listed(lists: Adjacency, frame: Ints) -> Attributes:
+    from flowtrack.graph import ends
+
+    n_edges, start = len(lists.neighbour), lists.start
+    if not (
+        len(start) == len(frame) + 1
+        and (start[0], start[-1], len(lists.edge)) == (0, n_edges, n_edges)
+        and (start[1:] >= start[:-1]).all()
+        and everywhere(n_edges, lambda b: lists.edge[b] == np.arange(b.start, b.stop, dtype="i4"))
+        and all(each(partial(ends.lead_forward, lists, frame), ranges(len(frame))))
+    ):
+        raise InputError("the lists must be those that candidate_lists gives for these nodes")
+    rules = {"tail": partial(ends.tails, lists), "head": partial(ends.heads, lists)}
+    return Attributes("edge", n_edges, rules)
 
 
 def _table(

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flowtrack.arrays import Array, Floats, Ints
+from flowtrack.arrays import Array, Floats, Ints, gathered
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS, Detections
+from flowtrack.graph.ordering import by_frame_and_x
+from flowtrack.threads import thread_count
 
-_MANY = 100_000  # queries that are worth a second thread
+_MANY = 100_000  # queries that are worth further threads
 _log = logging.getLogger("flowtrack")
 
 
@@ -36,7 +38,7 @@ def detection_nodes(detections: Detections, *, keep_repeats: bool = False) -> di
     if detections.score is not None:
         columns["score"] = detections.score
     table = detections.attributes | columns
-    return {name: values[row] for name, values in table.items()} | {"row": row}
+    return {name: gathered(values, row) for name, values in table.items()} | {"row": row}
 
 
 def class_numbers(nodes: Mapping[str, Array]) -> Ints:
@@ -75,7 +77,7 @@ def nearest(
     apart = 2 * float(np.linalg.norm(np.ptp(np.vstack([points, at_points]), axis=0))) or 1.0
     tree = KDTree(np.column_stack([(frame - frame[0]) * apart, points]), balanced_tree=False)
     query = np.column_stack([(at_frame - frame[0]) * apart, at_points])
-    workers = 2 if len(query) > _MANY else 1
+    workers = thread_count() if len(query) > _MANY else 1
     distance, found = tree.query(
         query, range(1, count + 1), distance_upper_bound=0.75 * apart, workers=workers
     )
@@ -106,12 +108,10 @@ def frame_step(frame: Ints) -> int:
 
 def _sorted_rows(detections: Detections, keep_repeats: bool) -> Ints:
     frame, x = detections.frame, detections.points[:, 0]
-    order = np.lexsort((x, frame))
-    same = (np.diff(frame[order]) == 0) & (np.diff(x[order]) == 0)
-    if not same.any():
+    order, tied = by_frame_and_x(frame, x)
+    if not tied.size:
         return order
     # Only the few rows that share a frame and an x need the slow sort by everything else.
-    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
     row = order[tied]
     place = detections.points if detections.boxes is None else detections.boxes
     keys: list[Array] = [frame[row], x[row], *place[row].T]

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Floats, Ints, combined, compact, uniform
+from flowtrack.arrays import Floats, Ints, assembled, combined, compact, frozen, is_uniform, uniform
+from flowtrack.limits import require_memory
 from flowtrack.problem import Block, Scatter, SparseVector
+
+_BYTES_PER_COST = 24  # the sum so far, the new one, and a solver's
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +34,31 @@ class Diagonal:
     factor: Floats
 
 
+class Deferred(Diagonal):
+    """A `Diagonal` whose factors are `scale` times what a rule gives for each slice of them.
+
+    A cost needs only their sum with the other costs, so they mostly take no memory.
+    """
+
+    def __init__(self, rule: Callable[[slice], Floats], size: int, scale: float = 1.0) -> None:
+        self.rule, self.size, self.scale = rule, size, scale
+
+    @cached_property
+    def factor(self) -> Floats:
+        return frozen(self.plus(None))
+
+    def plus(self, other: Floats | None) -> Floats:
+        def part(block: slice) -> Floats:
+            own = self.rule(block) * self.scale
+            return own if other is None else own + other[block]
+
+        what = f"an array of {self.size:,} costs"
+        require_memory(
+            _BYTES_PER_COST * self.size, what, "use windows, pruning or a smaller radius"
+        )
+        return assembled(self.size, part)
+
+
 Coefficients: TypeAlias = Diagonal | Scatter | csr_array
 
 
@@ -46,6 +76,8 @@ def taken(part: Coefficients, rows: Ints) -> csr_array:
 
 
 def scaled(part: Coefficients, factor: Floats) -> Coefficients:
+    if isinstance(part, Deferred) and is_uniform(factor):
+        return Deferred(part.rule, part.size, part.scale * float(factor[0]))
     if isinstance(part, Diagonal):
         return Diagonal(combined(np.multiply, part.factor, factor))
     per_row = compact(factor)
@@ -68,6 +100,12 @@ def column_sums(part: Coefficients) -> Floats:
     if isinstance(part, Scatter):
         return uniform(part.factor, part.size)
     return np.bincount(part.indices, part.data, part.shape[1]).astype(np.float64, copy=False)
+
+
+def with_column_sums(cost: Floats | None, part: Coefficients) -> Floats:
+    if isinstance(part, Deferred):
+        return part.plus(cost)
+    return column_sums(part) if cost is None else combined(np.add, cost, column_sums(part))
 
 
 def evaluated(part: Coefficients, x: SparseVector) -> Floats:

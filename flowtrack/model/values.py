@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowtrack.arrays import Array, Floats
+from flowtrack.arrays import Array, Floats, compact, everywhere
 from flowtrack.data import Tracks
 from flowtrack.errors import ModelError, NoSolutionError
 from flowtrack.model.assembly import Assembly
@@ -53,7 +53,9 @@ class Values:
     @cached_property
     def fractional_share(self) -> float:
         """Among the non-zero variables that were declared integer, the share that are not."""
-        problem = self.model.problem
+        problem, found = self.model.problem, compact(self._found.value)
+        if everywhere(len(found), lambda block: found[block] == np.rint(found[block])):
+            return 0.0
         parts = zip(problem.blocks, problem.split(self._found), strict=True)
         values = np.concatenate([part.value for block, part in parts if block.integer])
         return float(np.mean(values != np.rint(values))) if values.size else 0.0

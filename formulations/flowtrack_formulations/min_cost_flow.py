@@ -3,16 +3,17 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 import flowtrack as ft
 from flowtrack import parameter
-from flowtrack.arrays import frozen
+from flowtrack.arrays import Array, Floats, Ints, frozen
 from flowtrack.calibration import ScoreScale, probabilities, score_scale
 from flowtrack.graph import (
-    candidate_links,
+    candidate_lists,
     class_numbers,
     detection_nodes,
     frame_step,
@@ -118,25 +119,30 @@ class MinCostFlow(ft.Formulation):
         assert isinstance(data, ft.Detections)
         nodes = detection_nodes(data)
         nodes["probability"] = probabilities(nodes, self.scores)
-        frame, points = nodes["frame"], data.points[nodes["row"]]
+        nodes = {name: frozen(values) for name, values in nodes.items()}  # saves a copy
+        links = self._links(nodes, reach, data.frames)
+        measures = {"gap": _gap, "skipped": _skipped, "distance": _distance}
+        measures["mismatch"] = _lack_of_overlap if reach is None else partial(_stretch, reach)
+        return links.with_attributes(
+            edges={n: partial(rule, links) for n, rule in measures.items()}
+        )
+
+    def _links(self, nodes: dict[str, Array], reach: float | None, frames: range) -> ft.Graph:
+        frame = nodes["frame"]
         if reach is None:
-            assert data.boxes is not None
-            boxes = data.boxes[nodes["row"]]
-            tail, head, iou = overlapping_links(frame, boxes, self.min_iou, max_gap=self.max_gap)
-            edges = {"tail": tail, "head": head, "iou": iou}
+            boxes = np.column_stack([nodes[name] for name in ("left", "top", "width", "height")])
+            found = overlapping_links(frame, boxes, self.min_iou, max_gap=self.max_gap)
+            edges = dict(zip(("tail", "head", "iou"), map(frozen, found), strict=True))
+            graph = ft.Graph(nodes, edges, frames=frames)
         else:
-            tail, head = candidate_links(frame, points, reach, growth=reach, max_gap=self.max_gap)
-            edges = {"tail": tail, "head": head}
-        gap = frame[head] - frame[tail]
-        distance = np.sqrt(sum((axis[head] - axis[tail]) ** 2 for axis in points.T))
-        mismatch = 1 - iou if reach is None else (distance / reach) ** 2 / gap
-        edges |= {"gap": gap, "skipped": gap - 1, "distance": distance, "mismatch": mismatch}
-        if "class" in nodes:
-            kind = class_numbers(nodes)
-            alike = kind[tail] == kind[head]
-            edges = {name: values[alike] for name, values in edges.items()}
-        edges = {name: frozen(values) for name, values in edges.items()}  # saves a copy
-        return ft.Graph(nodes, edges, frames=data.frames)
+            points = np.array([nodes[name] for name in "xyz" if name in nodes]).T
+            lists = candidate_lists(frame, points, reach, growth=reach, max_gap=self.max_gap)
+            graph = ft.Graph(nodes, lists, frames=frames)
+        if "class" not in nodes:
+            return graph
+        kind = class_numbers(nodes)
+        alike = kind[graph.edges["tail"]] == kind[graph.edges["head"]]
+        return ft.Graph(nodes, {n: frozen(v[alike]) for n, v in graph.edges.items()}, frames=frames)
 
     def tracks(self, solution: ft.Solution) -> ft.Tracks:
         tracks, nodes = super().tracks(solution), solution.model.graph.nodes
@@ -169,6 +175,36 @@ class MinCostFlow(ft.Formulation):
             frames=graph.frames,
             grid=graph.grid,
         )
+
+
+def _gap(graph: ft.Graph, edges: Ints) -> Ints:
+    return _along(graph.nodes["frame"], *graph.endpoints(edges))
+
+
+def _skipped(graph: ft.Graph, edges: Ints) -> Ints:
+    return _gap(graph, edges) - 1
+
+
+def _distance(graph: ft.Graph, edges: Ints) -> Floats:
+    return _length(graph, *graph.endpoints(edges))
+
+
+def _lack_of_overlap(graph: ft.Graph, edges: Ints) -> Floats:
+    return 1 - graph.edges.at("iou", edges)
+
+
+def _stretch(reach: float, graph: ft.Graph, edges: Ints) -> Floats:
+    ends = graph.endpoints(edges)
+    return (_length(graph, *ends) / reach) ** 2 / _along(graph.nodes["frame"], *ends)
+
+
+def _length(graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
+    axes = (graph.nodes[name] for name in "xyz" if name in graph.nodes)
+    return np.asarray(np.sqrt(sum(_along(axis, tail, head) ** 2 for axis in axes)))
+
+
+def _along(values: Array, tail: Ints, head: Ints) -> Array:
+    return np.asarray(values.take(head) - values.take(tail))
 
 
 def _likely_reach(detections: ft.Detections) -> float:

@@ -1,11 +1,15 @@
 """Costs on single nodes, edges, entries and exits."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from flowtrack.arrays import Array, as_finite, require
+from flowtrack.arrays import Array, Floats, as_finite, as_floats, assembled, require
+from flowtrack.errors import InputError
+from flowtrack.graph import Attributes
+from flowtrack.model.coefficients import Deferred
 from flowtrack.model.expression import Expression
 from flowtrack.model.flow import Flow
 from flowtrack.model.term import Cost
@@ -28,8 +32,12 @@ class LogOdds(Cost):
     def features(self, flow: Flow) -> Mapping[str, Expression]:
         p = as_finite(flow.graph.nodes[self.attribute], self.attribute)
         require((p >= 0) & (p <= 1), p, self.attribute, "in [0, 1]")
-        p = p.clip(self.clip, 1 - self.clip)
-        return {"weight": flow.node * np.log((1 - p) / p)}
+
+        def log_odds(block: slice) -> Floats:
+            clipped = p[block].clip(self.clip, 1 - self.clip)
+            return np.asarray(np.log((1 - clipped) / clipped))
+
+        return {"weight": flow.node * assembled(len(p), log_odds)}
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,20 @@ class EdgeCost(_Priced):
     latex = r"w \sum_{i \to j} a_{ij}\, f_{ij}"
 
     def features(self, flow: Flow) -> Mapping[str, Expression]:
-        return self._times(flow.edge, flow.graph.edges)
+        edges = flow.graph.edges
+        if self.attribute is None or not edges._is_rule(self.attribute):
+            return self._times(flow.edge, edges)
+        factors = Deferred(partial(_finite, edges, self.attribute), len(flow.edge))
+        return {"weight": replace(flow.edge, _parts=dict.fromkeys(flow.edge._parts, factors))}
+
+
+def _finite(edges: Attributes, name: str, block: slice) -> Floats:
+    values = as_floats(edges.at(name, np.arange(block.start, block.stop)), name)
+    if values.shape != (block.stop - block.start,):
+        raise InputError(f"the edge attribute {name!r} must have one number for each edge")
+    if not np.isfinite(values).all():
+        as_finite(edges[name], name)  # names the edge
+    return values
 
 
 @dataclass(frozen=True)
