@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Floats, as_finite, combined, compact, frozen, uniform
+from flowtrack.arrays import Floats, as_finite, compact, frozen, uniform
 from flowtrack.errors import FlowtrackError, InputError, ModelError, unknown_name
 from flowtrack.graph import Graph
 from flowtrack.model.balance import Balance
 from flowtrack.model.bounds import as_bounds
-from flowtrack.model.coefficients import Variables, column_sums
+from flowtrack.model.coefficients import Variables, with_column_sums
 from flowtrack.model.declarations import Declarations
 from flowtrack.model.expression import LINEARISER, Expression, Rows
 from flowtrack.model.flow import Flow
@@ -145,9 +145,7 @@ class Builder:
             if compact(weighted._constant).any():
                 self._offset += float(weighted._constant.sum())
             for variables, part in weighted._parts.items():
-                cost = column_sums(part)
-                if variables in self._costs:
-                    cost = combined(np.add, self._costs[variables], cost)
+                cost = with_column_sums(self._costs.get(variables), part)
                 as_finite(compact(cost), f"the cost of {variables.name}")
                 self._costs[variables] = cost
 
