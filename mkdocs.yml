@@ -73,9 +73,19 @@ nav:
       - reference/simulation.md
       - architecture.md
       - Python API:
-          - reference/api.md
+          - Overview: reference/api.md
+          - reference/api-*.md
       - Benchmarks:
-          - benchmarks/*.md
+          - benchmarks/index.md
+          - benchmarks/accuracy.md
+          - benchmarks/papers.md
+          - benchmarks/fast-path.md
+          - benchmarks/solvers.md
+          - benchmarks/side-constraints.md
+          - benchmarks/run-times.md
+          - benchmarks/long-sequences.md
+          - benchmarks/proofreading.md
+          - benchmarks/unimodularity.md
 
 exclude_docs: |
   /hooks/
@@ -86,9 +96,11 @@ validation:
   anchors: warn
 
 hooks:
+  - docs/hooks/api.py
   - docs/hooks/mathematics.py
   - docs/hooks/navigation.py
   - docs/hooks/notebooks.py
+  - docs/hooks/reference.py
 watch: [notebooks, flowtrack, formulations, solvers]
 
 markdown_extensions:
@@ -102,7 +114,6 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
-      toc_depth: 3
 
 plugins:
   - search
@@ -112,11 +123,19 @@ plugins:
         python:
           paths: [., formulations, solvers]
           options:
-            show_source: false
-            show_root_heading: true
-            heading_level: 3
-            filters: public
-            merge_init_into_class: true
             docstring_options:
               returns_multiple_items: false
               returns_named_value: false
+            docstring_section_style: list
+            extensions: [docs/hooks/signatures.py]
+            heading_level: 3
+            line_length: 80
+            merge_init_into_class: true
+            preload_modules: [flowtrack]
+            separate_signature: true
+            show_if_no_docstring: true
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            show_symbol_type_heading: true

@@ -1,31 +1,21 @@
-"""Let a pattern in the `nav`, such as `benchmarks/*.md`, stand for all the pages that match it."""
+"""Let a pattern in the `nav`, such as `notebooks/*.md`, stand for pages that other hooks add."""
 
-import re
-from pathlib import PurePosixPath
+from fnmatch import filter as matching
 
 from mkdocs.plugins import event_priority
-
-
-def in_order(uri: str) -> list:
-    """An index comes first, and 2 comes before 10."""
-    parts = [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", uri)]
-    return [not uri.endswith("index.md"), *parts]
 
 
 def expanded(entries: list, pages: list[str]) -> list:
     result = []
     for entry in entries:
-        if isinstance(entry, str) and "*" in entry:
-            result += [page for page in pages if PurePosixPath("/", page).match(f"/{entry}")]
-        elif isinstance(entry, dict) and isinstance(inner := next(iter(entry.values())), list):
-            if section := expanded(inner, pages):
-                result.append({next(iter(entry)): section})
+        if isinstance(entry, str):
+            result += matching(pages, entry) if "*" in entry else [entry]
         else:
-            result.append(entry)
+            ((title, inner),) = entry.items()
+            result.append({title: expanded(inner, pages) if isinstance(inner, list) else inner})
     return result
 
 
-@event_priority(-100)  # after the hooks that add pages
+@event_priority(-100)  # after the hooks that add pages, whose order is kept
 def on_files(files, config):
-    pages = sorted((file.src_uri for file in files.documentation_pages()), key=in_order)
-    config.nav = expanded(config.nav, pages)
+    config.nav = expanded(config.nav, [file.src_uri for file in files.documentation_pages()])

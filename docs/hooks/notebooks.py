@@ -66,10 +66,7 @@ def parts(path: Path, pictures: dict[str, bytes]) -> Iterator[str]:
 
 
 def on_files(files, config):
-    for path in NOTEBOOKS.glob("*.md"):
-        text = relinked(path.read_text("utf-8"), path)
-        files.append(File.generated(config, address(path), content=text))
-    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
+    for path in sorted(NOTEBOOKS.glob("*.ipynb"), key=lambda path: int(path.name.split("-")[0])):
         page, beside = address(path), {}
         title, _, text = "\n\n".join(parts(path, beside)).partition("\n")
         download = f'<p><a href="{path.name}" download>Download this notebook</a></p>'
@@ -77,6 +74,9 @@ def on_files(files, config):
         for name, content in (beside | {path.name: path.read_bytes()}).items():
             uri = posixpath.join(posixpath.dirname(page), name)
             files.append(File.generated(config, uri, content=content))
+    for path in NOTEBOOKS.glob("*.md"):
+        text = relinked(path.read_text("utf-8"), path)
+        files.append(File.generated(config, address(path), content=text))
 
 
 def on_page_markdown(markdown, page, **_):
