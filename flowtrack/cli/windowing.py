@@ -45,9 +45,10 @@ def check_apart(by: str | None, **others: object) -> None:
 def streams_alike(source: Path, output: Path | None, *others: object) -> bool:
     """Whether a stream does what windows on the whole would. `others` are options that rule it out.
 
-    That holds for maps. For detections, parameters are estimated from all of them.
+    That holds for maps. For detections, parameters are estimated from all of them. A Parquet file
+    keeps its rows in the order of the tracks.
     """
-    writable = output is None or can_write_parts(output)
+    writable = output is None or (can_write_parts(output) and output.suffix.lower() != ".parquet")
     return writable and all(value is None for value in others) and is_lazy_map(source)
 
 

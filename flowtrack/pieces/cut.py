@@ -34,6 +34,9 @@ class Cut:
     Args:
         pinned: Frames whose nodes keep their decided values.
         later_tracks: For each layer whose graph will go on, how many tracks can start after it.
+        prices: For a problem of one layer, a number for each node. Of the cost of a link across
+            the border, the piece with its head pays the head's price, and that with its tail the
+            rest. Without prices, each pays all of it.
     """
 
     def __init__(
@@ -45,8 +48,9 @@ class Cut:
         *,
         pinned: range = range(0),
         later_tracks: Mapping[Layer, float] | None = None,
+        prices: Floats | None = None,
     ) -> None:
-        self.frames = frames
+        self.frames, self._prices = frames, prices
         self._timeline, self._decisions, self._known = timeline, decisions, known
         self._problem = problem = timeline.problem
         self._decided = decisions.within(range(frames.start - timeline.link, frames.stop))
@@ -167,7 +171,15 @@ class Cut:
         inner, outer = (head, tail) if side is Family.ENTRY else (tail, head)
         block = self._problem.blocks[layer.block(Family.EDGE)]
         crosses = (outer < 0) & (block.upper[edges] > 0)
-        return inner[crosses], block.cost[edges[crosses]]
+        cost = block.cost[edges[crosses]]
+        if self._prices is not None:
+            price = self._prices[graph.edges.at("head", edges[crosses])]
+            cost = price if side is Family.ENTRY else cost - price
+        return inner[crosses], cost
+
+    def nodes(self, layer: Layer) -> Ints:
+        """The nodes of the whole that the piece has, in its order."""
+        return self._sources[layer.block(Family.NODE)]
 
     @cached_property
     def _inside(self) -> tuple[Ints, Ints, Floats]:

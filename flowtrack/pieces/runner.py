@@ -1,20 +1,20 @@
 """Solves pieces, here or on an executor, within the time limit, and keeps the account."""
 
 import logging
-import os
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from dataclasses import replace
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field, replace
 
 from flowtrack.clock import Deadline
-from flowtrack.errors import InputError, SolverError, UnsupportedModelError
+from flowtrack.errors import InputError, UnsupportedModelError
 from flowtrack.io.files.paths import PathLike
 from flowtrack.model.repair import rejoined
 from flowtrack.pieces.checkpoint import Checkpoint
 from flowtrack.pieces.cut import Cut
 from flowtrack.pieces.keys import Key
 from flowtrack.pieces.piece import Piece
+from flowtrack.pieces.tasks import losing_workers, width_of
 from flowtrack.problem import (
     Options,
     Result,
@@ -41,6 +41,28 @@ class Unsolved(Exception):
         self.status = status
 
 
+@dataclass
+class Account:
+    """What the user is told of the pieces so far. Its dicts are sets that keep their order."""
+
+    status: Status = Status.FEASIBLE
+    solvers: dict[str, None] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)
+    resumed: int = 0
+
+    @classmethod
+    def of(cls, result: Result) -> "Account":
+        solvers = dict.fromkeys(result.solver.split("+"))
+        return cls(result.status, solvers, dict.fromkeys(result.notes))
+
+    def add(self, other: "Account") -> None:
+        if other.status is Status.LIMIT_WITH_SOLUTION:
+            self.status = other.status
+        self.solvers |= other.solvers
+        self.notes |= dict.fromkeys([*other.notes][: _MOST_NOTES - len(self.notes)])
+        self.resumed += other.resumed
+
+
 class Runner:
     """The time limit is for all pieces together, or without `shared_time` for each.
 
@@ -64,10 +86,7 @@ class Runner:
         self._identity = (get_solver(solver).name, self._options.gap, dict(self._options.native))
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._identity)
         self._shared_time = shared_time
-        self._solvers: dict[str, None] = {}
-        self._notes: dict[str, None] = {}
-        self._resumed = 0
-        self.status, self.left = Status.FEASIBLE, 1
+        self.account, self.left = Account(), 1
         self.start_clock()
 
     def start_clock(self) -> None:
@@ -76,14 +95,21 @@ class Runner:
 
     @property
     def solver(self) -> str:
-        return "+".join(self._solvers) or self._identity[0]
+        return "+".join(self.account.solvers) or self._identity[0]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether "optimal" means that no solution is better at all."""
+        return not (self._options.gap or self._options.native)
+
+    @property
+    def status(self) -> Status:
+        return self.account.status
 
     @property
     def notes(self) -> tuple[str, ...]:
-        resumed = [f"{counted(self._resumed, 'window')} came from the checkpoint"] * bool(
-            self._resumed
-        )
-        return (*self._notes, *resumed)
+        notes, count = self.account.notes, self.account.resumed
+        return (*notes, *[f"{counted(count, 'window')} came from the checkpoint"] * bool(count))
 
     def run(self, cut: Cut) -> Result:
         return next(self.run_all([cut]))[1]
@@ -92,20 +118,16 @@ class Runner:
         self, cuts: Iterable[Cut], executor: Executor | None = None
     ) -> Iterator[tuple[Cut, Result]]:
         """Each cut with a solution or a status of infeasibility, in order. Few are held at once."""
-        width = 1 if executor is None else _width(executor)
+        width = 1 if executor is None else width_of(executor)
         waiting: deque[tuple[Cut, Key | None, Future[Result] | Result]] = deque()
         try:
-            for cut in cuts:
-                waiting.append((cut, *self._start(cut, executor, width)))
-                if executor is None or len(waiting) > 2 * width:
+            with losing_workers():
+                for cut in cuts:
+                    waiting.append((cut, *self._start(cut, executor, width)))
+                    if executor is None or len(waiting) > 2 * width:
+                        yield self._finish(*waiting.popleft())
+                while waiting:
                     yield self._finish(*waiting.popleft())
-            while waiting:
-                yield self._finish(*waiting.popleft())
-        except Exception as error:
-            lost = isinstance(error, BrokenExecutor | CancelledError)
-            if lost or type(error).__module__.startswith("distributed."):
-                raise SolverError(f"the workers were lost: {error or repr(error)}") from error
-            raise
         finally:
             for _, _, answer in waiting:
                 if isinstance(answer, Future):
@@ -120,7 +142,7 @@ class Runner:
         if self._checkpoint is not None:
             key = self._checkpoint.key(cut.piece)
             if (saved := self._checkpoint.load(key, cut.piece)) is not None:
-                self._resumed += 1
+                self.account.resumed += 1
                 return None, saved
         if self._shared_time:
             options = options.until(self._deadline)
@@ -141,15 +163,16 @@ class Runner:
         if result.status.has_solution:
             if key is not None and self._checkpoint is not None:
                 self._checkpoint.save(key, result)
-            if result.status is Status.LIMIT_WITH_SOLUTION:
-                self.status = result.status
-            self._solvers |= dict.fromkeys(result.solver.split("+"))
-            self._notes |= dict.fromkeys(result.notes[: _MOST_NOTES - len(self._notes)])
+            self.account.add(Account.of(result))
+        self.report(cut.frames)
+        return cut, result
+
+    def report(self, solved: range) -> None:
+        """Log the progress, if it is long since the last time."""
         if not self._next_report.left:
             self._next_report = Deadline(_SECONDS_BETWEEN_REPORTS)
             to_go = f"; about {counted(self.left, 'window')} to go" * (self.left > 0)
-            _log.info("solved frames %d to %d%s", cut.frames.start, cut.frames.stop - 1, to_go)
-        return cut, result
+            _log.info("solved frames %d to %d%s", solved.start, solved.stop - 1, to_go)
 
 
 def solve_piece(piece: Piece, solver: str | Solver, options: Options, share: float) -> Result:
@@ -162,10 +185,3 @@ def solve_piece(piece: Piece, solver: str | Solver, options: Options, share: flo
     if result.x is None:
         return result
     return replace(result, x=rejoined(problem, SparseVector.of(result.x)), duals=None)
-
-
-def _width(executor: Executor) -> int:
-    """How many tasks run at once. The Executor interface does not say, so this is a best guess."""
-    if (client := getattr(executor, "_client", None)) is not None:
-        return max(int(sum(client.nthreads().values())), 4)
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1

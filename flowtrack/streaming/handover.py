@@ -1,14 +1,105 @@
-"""From the model of one stretch of a stream to that of the next, which shares frames with it."""
+"""From the model of one stretch of a stream to that of another, which shares frames with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from flowtrack.arrays import Ints, is_uniform
+from flowtrack.arrays import Array, Floats, Ints, is_uniform
+from flowtrack.data import Grid
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.problem import Family, SparseVector
-from flowtrack.problem.timeline import Timeline, found_in
+from flowtrack.problem.timeline import Timeline, found_in, within
 
 _ADVICE = "give the stream a larger margin, or solve without a stream"
+_IDENTITY = ("frame", "row", "cell")
+
+
+class _Flow(NamedTuple):
+    """One layer's part. Nodes are named by their places among those of the frames."""
+
+    grid: Grid | None
+    identity: dict[str, Ints]
+    places: list[Ints]  # for each family, the node of each value; of an edge, its tail
+    heads: Ints
+    values: list[Floats]
+    links: dict[str, Array]  # the attributes of the used edges, if they were asked for
+
+
+@dataclass(frozen=True)
+class Handover:
+    """A solution's values in some frames, as plain arrays that fit any model of those frames.
+
+    Attributes:
+        frames: The frames of the flow.
+        own_frames: Those of the variables that terms declared.
+    """
+
+    frames: range
+    own_frames: range
+    flows: list[_Flow]
+    own: dict[str, Floats]
+
+    @classmethod
+    def of(
+        cls, x: SparseVector, old: Timeline, frames: range, own: range, *, links: bool = False
+    ) -> Self:
+        """With `links`, it can also give another graph the edges that it lacks."""
+        problem, parts = old.problem, old.problem.split(x)
+        flows = [
+            _flow(times.graph, times.nodes(frames), parts[layer.blocks], links)
+            for layer, times in zip(problem.layers, old.layers, strict=True)
+        ]
+        numbers = range(problem.n_flow_blocks, len(parts))
+        values = {problem.blocks[n].name: parts[n].at(old.positions(n, own)) for n in numbers}
+        return cls(frames, own, flows, values)
+
+    def placed(self, new: Timeline) -> SparseVector:
+        """The values in the variables of `new`."""
+        moved = {}
+        for layer, times, flow in zip(new.problem.layers, new.layers, self.flows, strict=True):
+            same = times.nodes(self.frames)
+            _require_same_nodes(flow, times.graph, same)
+            for family, place, value in zip(Family, flow.places, flow.values, strict=True):
+                found = same[place]
+                if family is Family.EDGE:
+                    found = _edges(times.graph, found, same[flow.heads])
+                elif family is not Family.NODE:
+                    found = found_in(family.gates(times.graph), found)
+                if (found < 0).any():
+                    raise UnsupportedModelError(f"the graph depends on distant frames; {_ADVICE}")
+                moved[layer.block(family)] = found, value
+        numbers = {block.name: number for number, block in enumerate(new.problem.blocks)}
+        for name, values in self.own.items():
+            at = new.positions(numbers[name], self.own_frames) if name in numbers else same[:0]
+            if len(at) != len(values):
+                raise UnsupportedModelError(
+                    f"the variables {name!r} depend on distant frames; {_ADVICE}"
+                )
+            if len(at):
+                moved[numbers[name]] = at[values != 0], values[values != 0]
+        starts = new.problem.columns.starts
+        columns = np.concatenate([index + starts[number] for number, (index, _) in moved.items()])
+        order = np.argsort(columns)
+        values = np.concatenate([value for _, value in moved.values()])
+        return SparseVector(new.problem.n_columns, columns[order], values[order])
+
+    def completed(self, graph: Graph) -> Graph:
+        """`graph`, the one layer, with the used edges that it lacks since it is fitted to data."""
+        [flow], same = self.flows, np.flatnonzero(within(graph.nodes["frame"], self.frames))
+        _require_same_nodes(flow, graph, same)
+        tail, head = same[flow.places[Family.EDGE]], same[flow.heads]
+        if not (lacks := _edges(graph, tail, head) < 0).any():
+            return graph
+        links = flow.links | {"tail": tail, "head": head}
+        if links.keys() != graph.edges.keys():
+            raise UnsupportedModelError(f"the graph depends on distant frames; {_ADVICE}")
+        edges = {name: np.concatenate([graph.edges[name], links[name][lacks]]) for name in links}
+        return Graph(
+            graph.nodes, edges, entries=graph.entries, exits=graph.exits, frames=graph.frames
+        ).as_stretch(graph.inner_frames)
 
 
 def handed_over(x: SparseVector, old: Timeline, new: Timeline, frames: range) -> SparseVector:
@@ -16,41 +107,30 @@ def handed_over(x: SparseVector, old: Timeline, new: Timeline, frames: range) ->
 
     Both models have the same graph in those frames, and so the same variables.
     """
-    parts, moved = old.problem.split(x), {}
-    own = range(frames.start, frames.stop - old.reach)
-    for layer, before, after in zip(old.problem.layers, old.layers, new.layers, strict=True):
+    handover = Handover.of(x, old, frames, range(frames.start, frames.stop - old.reach))
+    for layer, before, after, flow in zip(
+        old.problem.layers, old.layers, new.layers, handover.flows, strict=True
+    ):
         nodes, same = before.nodes(frames), after.nodes(frames)
-        _require_same_nodes(before.graph, nodes, after.graph, same)
+        _require_same_nodes(flow, after.graph, same)
         _require_same_bounds(old, nodes, new, same, layer.block(Family.NODE))
-        for family, part in zip(Family, parts[layer.blocks], strict=True):
-            place = found_in(nodes, family.nodes(before.graph, part.index))
-            if family is Family.EDGE:
-                head = found_in(nodes, before.graph.edges.at("head", part.index))
-                place[head < 0] = -1
-            found = same[place[place >= 0]]
-            if family is Family.EDGE:
-                found = _edges(after.graph, found, same[head[place >= 0]])
-            elif family is not Family.NODE:
-                found = found_in(family.gates(after.graph), found)
-            if (found < 0).any():
-                raise UnsupportedModelError(f"the graph depends on distant frames; {_ADVICE}")
-            moved[layer.block(family)] = found, part.value[place >= 0]
-    numbers = {block.name: number for number, block in enumerate(new.problem.blocks)}
-    for number in range(old.problem.n_flow_blocks, len(parts)):
-        name, positions = old.problem.blocks[number].name, old.positions(number, own)
-        same = new.positions(numbers[name], own) if name in numbers else positions[:0]
-        if len(same) != len(positions):
-            raise UnsupportedModelError(
-                f"the variables {name!r} depend on distant frames; {_ADVICE}"
-            )
-        if len(same):
-            values = parts[number].at(positions)
-            moved[numbers[name]] = same[values != 0], values[values != 0]
-    starts = new.problem.columns.starts
-    columns = np.concatenate([index + starts[number] for number, (index, _) in moved.items()])
-    order = np.argsort(columns)
-    values = np.concatenate([value for _, value in moved.values()])
-    return SparseVector(new.problem.n_columns, columns[order], values[order])
+    return handover.placed(new)
+
+
+def _flow(graph: Graph, nodes: Ints, parts: Sequence[SparseVector], links: bool) -> _Flow:
+    edges = parts[Family.EDGE].index
+    heads = found_in(nodes, graph.edges.at("head", edges))
+    places = [found_in(nodes, family.nodes(graph, parts[family].index)) for family in Family]
+    places[Family.EDGE][heads < 0] = -1
+    inside = places[Family.EDGE] >= 0
+    return _Flow(
+        graph.grid,
+        {name: graph.nodes.at(name, nodes) for name in _IDENTITY if name in graph.nodes},
+        [place[place >= 0] for place in places],
+        heads[inside],
+        [part.value[place >= 0] for part, place in zip(parts, places, strict=True)],
+        {name: graph.edges.at(name, edges[inside]) for name in graph.edges} if links else {},
+    )
 
 
 def _edges(graph: Graph, tail: Ints, head: Ints) -> Ints:
@@ -63,14 +143,13 @@ def _edges(graph: Graph, tail: Ints, head: Ints) -> Ints:
     return np.append(edges[order], -1)[place]
 
 
-def _require_same_nodes(old: Graph, nodes: Ints, new: Graph, same: Ints) -> None:
+def _require_same_nodes(old: _Flow, new: Graph, same: Ints) -> None:
     if old.grid != new.grid:
         raise UnsupportedModelError(
             "the grid changes along the stream; give the grid its bounds, as in "
             "rasterize(..., bounds=...), or solve without a stream"
         )
-    names = (name for name in ("frame", "row", "cell") if name in old.nodes)
-    if not all(np.array_equal(old.nodes.at(n, nodes), new.nodes.at(n, same)) for n in names):
+    if not all(np.array_equal(was, new.nodes.at(name, same)) for name, was in old.identity.items()):
         raise UnsupportedModelError(f"the graph's nodes depend on distant frames; {_ADVICE}")
 
 

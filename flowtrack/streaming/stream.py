@@ -30,16 +30,21 @@ from flowtrack.streaming.idle_rows import broken_empty_row, require_idle
 from flowtrack.streaming.stretches import Past, Stretches
 from flowtrack.words import counted
 
+WITHOUT_CONSTANTS = "the objective leaves out the constant parts of the costs"
+
 
 class TrackStream:
     """An iterator of Tracks: the rows that have become final, under ids that last.
+
+    `Windows.stream` makes one. It runs once, as it is iterated over or written.
 
     Attributes:
         status: "feasible", unless a limit was reached or a window has no solution. It is
             "infeasible" only on proof; a window that final frames have left without a solution
             gives "limit_without_solution".
         objective: The cost of all that has come out.
-        bound: None, since no window sees the whole.
+        bound: A cost that no solution of the entire sequence is below. Only a stream with workers
+            has one, once it has ended; if it cannot prove one, a note says why.
         seconds: The time spent so far, without that of the loop which takes the tracks.
     """
 
@@ -51,7 +56,8 @@ class TrackStream:
         runner: Runner,
         margin: int | None,
     ) -> None:
-        self.objective, self.bound, self.seconds = 0.0, None, 0.0
+        self.objective, self.seconds = 0.0, 0.0
+        self.bound: float | None = None
         self.status = Status.FEASIBLE
         self._plan, self._runner = plan, runner
         self._buffer, self._identities = Buffer(frames), Identities()
@@ -63,7 +69,13 @@ class TrackStream:
 
     @property
     def solver(self) -> str:
+        """The names of the solvers that have done the work, joined by "+"."""
         return self._runner.solver
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − bound) / max(1, |objective|), or None without a bound."""
+        return Result(self.status, objective=self.objective, bound=self.bound).gap
 
     @property
     def n_tracks(self) -> int:
@@ -87,6 +99,7 @@ class TrackStream:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What the user should know so far, such as the parameters that were estimated."""
         count = f"solved as a stream of {counted(self._n_windows, 'window')}"
         better = f"{count}; the whole may have a better solution"
         own = (*undoing(self._undone), *self._stretches.notes, *self._notes)
@@ -103,7 +116,14 @@ class TrackStream:
             self.seconds += perf_counter() - started
 
     def finished(self) -> Iterator[Tracks]:
-        """Each track whole and alone, once it has ended. Until then, its rows are held."""
+        """Run the stream, and give each track once it has ended. Until then, its rows are held.
+
+        Yields:
+            All rows of one track.
+
+        Raises:
+            InputError: If something has been taken from the stream already.
+        """
         self._require_unread("finished")
         held = defaultdict(list)
         for part in self:
@@ -117,7 +137,14 @@ class TrackStream:
                 yield type(part)(columns, grid=part.grid)
 
     def write(self, path: PathLike) -> None:
-        """Run to the end, and write the rows to a .txt or .csv file as they come."""
+        """Run to the end, and write the rows as they come. The file appears once it is complete.
+
+        Args:
+            path: A .parquet or .csv file, or a .txt file in MOTChallenge's format.
+
+        Raises:
+            InputError: If something has been taken from the stream already.
+        """
         self._require_unread("write")
         write_parts(self, path)
 
@@ -161,15 +188,16 @@ class TrackStream:
             solution = Solution(model, Result(Status.FEASIBLE, x), _rejoin=False)
             past, final = Past(timeline, x, window.stop), frames.stop
             if frames:
-                self.objective += _verified_cost(timeline, x, frames)
+                self.objective += verified_cost(timeline, x, frames)
                 self._count_tracks(timeline, x, frames, spent)
-                self._examine(solution, range(opened, min(window.stop, buffer.frames.stop)))
-                yield self._identities.part(_tracks(solution), frames)
+                examined = range(opened, min(window.stop, buffer.frames.stop))
+                self._examine(solution.findings, examined)
+                yield self._identities.part(tracks_of(solution), frames)
             stretch = Stretch(solution, final)
         self._check_ending(timeline, spent)
 
-    def _examine(self, solution: Solution, frames: range) -> None:
-        for finding in solution.findings:
+    def _examine(self, findings: Iterable[Finding], frames: range) -> None:
+        for finding in findings:
             if finding.kind not in self._findings:
                 seen = f"in frames {frames.start} to {frames.stop - 1}, {finding.observation}"
                 self._findings[finding.kind] = replace(finding, observation=seen)
@@ -211,7 +239,7 @@ class TrackStream:
 
     def _decide(self, timeline: Timeline, decisions: Decisions, number: int, opened: int) -> None:
         if timeline.problem.offset:
-            self._notes["the objective leaves out the constant parts of the costs"] = None
+            self._notes[WITHOUT_CONSTANTS] = None
         stop = self._plan.window(number).stop
         goes_on = not self._buffer.ended or self._buffer.next_occupied(stop) is not None
         try:
@@ -255,7 +283,7 @@ class TrackStream:
                 self._notes |= dict.fromkeys(map(exhaustion_note, names))
 
 
-def _verified_cost(timeline: Timeline, x: SparseVector, frames: range) -> float:
+def verified_cost(timeline: Timeline, x: SparseVector, frames: range) -> float:
     """The cost of `x` in `frames`. Each variable and row is checked once, when they are final."""
     problem = timeline.problem
     if fault := problem.violation(x, scope=timeline.scope(frames)):
@@ -263,7 +291,7 @@ def _verified_cost(timeline: Timeline, x: SparseVector, frames: range) -> float:
     return problem.objective(x.where(within(timeline.frame_of(x.index), frames))) - problem.offset
 
 
-def _tracks(solution: Solution) -> Tracks:
+def tracks_of(solution: Solution) -> Tracks:
     tracks, layers = solution.tracks, solution.model.problem.layers
     lacks_parents = "parent_id" in tracks.id_columns and "parent_id" not in tracks.columns
     if not lacks_parents or all(layer.conservation for layer in layers):

@@ -65,7 +65,7 @@ class Stretches:
         self.formulation, graph, come = prepared.formulation, prepared.graph, self._buffer.frames
         is_whole = self._buffer.ended and frames.start <= come.start and come.stop <= frames.stop
         graphs = {
-            name: _renumbered(layer.as_stretch(None if is_whole else inner), rows)
+            name: renumbered(layer.as_stretch(None if is_whole else inner), rows)
             for name, layer in (graph if isinstance(graph, Mapping) else {"": graph}).items()
         }
         if past is not None:
@@ -75,36 +75,48 @@ class Stretches:
         timeline = Timeline(model.problem, self._size)
         require_local(timeline)
         reach = max(timeline.reach, 0 if self._is_chosen else self.formulation.longest_link())
-        if reach <= self.margin:
-            return model, timeline
-        if not is_first:
-            raise UnsupportedModelError(
-                f"links or rows near frame {inner.start} reach over {reach} frames; "
-                f"give the stream a margin of at least that, not {self.margin}"
-            )
-        self.margin = reach + _SPARE_FRAMES
-        return self.build(inner, past, stretch)
+        if is_first and reach > self.margin:
+            self.margin = margin_for(reach, self.margin)
+            return self.build(inner, past, stretch)
+        require_margin(reach, self.margin, inner.start)
+        return model, timeline
 
     def _estimated_well(self, prepared: Prepared, data: Data, frames: range) -> Prepared:
         """`prepared`, with parameters from more frames if the first ones hold little."""
         given, sample = self.formulation, data
-        if not isinstance(sample, Detections) or not _changes(given, prepared.formulation):
+        if not isinstance(sample, Detections) or not changes(given, prepared.formulation):
             return prepared
         if len(sample) < _FEWEST_TO_ESTIMATE:
             stop = self._buffer.fill_rows(_FEWEST_TO_ESTIMATE)
             sample, _ = self._buffer.take(range(frames.start, stop))
             prepared = given.adapted(sample).prepare(data, Stretch())
-        changes = ", ".join(_changes(given, prepared.formulation))
-        self.notes.append(f"taken from the first {len(sample):,} detections: {changes}")
+        self.notes.append(estimation_note(given, prepared.formulation, sample))
         return prepared
 
 
-def _changes(old: Formulation, new: Formulation) -> list[str]:
+def margin_for(reach: int, margin: int) -> int:
+    """That margin if it holds links and rows of that reach, or else one that does."""
+    return margin if reach <= margin else reach + _SPARE_FRAMES
+
+
+def require_margin(reach: int, margin: int, frame: int) -> None:
+    if reach > margin:
+        raise UnsupportedModelError(
+            f"links or rows near frame {frame} reach over {reach} frames; "
+            f"give the stream a margin of at least that, not {margin}"
+        )
+
+
+def estimation_note(given: Formulation, adapted: Formulation, sample: Detections) -> str:
+    return f"taken from the first {len(sample):,} detections: {', '.join(changes(given, adapted))}"
+
+
+def changes(old: Formulation, new: Formulation) -> list[str]:
     values = ((f.name, getattr(old, f.name), getattr(new, f.name)) for f in public_fields(old))
     return [f"{name}={now!r}" for name, was, now in values if repr(was) != repr(now)]
 
 
-def _renumbered(graph: Graph, rows: Ints | None) -> Graph:
+def renumbered(graph: Graph, rows: Ints | None) -> Graph:
     """`graph` with the `row` of each node counted from the beginning of the stream."""
     if rows is None or "row" not in graph.nodes:
         return graph
