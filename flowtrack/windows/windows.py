@@ -46,12 +46,17 @@ class Windows:
 
     size: int = parameter(100, "the frames of a window", minimum=1)
     overlap: int | None = parameter(
-        None, "the frames that it shares with the one before (10, or half of it)", minimum=0
+        None,
+        "the frames that a window shares with the one before (10, or half of a smaller window)",
+        minimum=0,
     )
     _: KW_ONLY
     pin: bool = parameter(False, "keep all nodes of the overlap as the window before chose them")
     lookahead: int | None = parameter(
-        None, "the frames after it that it solves but does not decide (30, or its size)", minimum=0
+        None,
+        "the frames after a window that it solves but does not decide (30, or the size of a "
+        "smaller window)",
+        minimum=0,
     )
 
     def __post_init__(self) -> None:
