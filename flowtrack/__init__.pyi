@@ -27,7 +27,7 @@ from .exporting import export
 from .fitting import fit
 from .fitting.structured import StructuredLoss
 from .graph import Graph, GridGraph
-from .io import Data, PathLike, Source, TrackSource, read, read_tracks, write
+from .io import Data, ParquetFrames, PathLike, Source, TrackSource, read, read_tracks, write
 from .io.reading import read_rig
 from .io.rigs import read_camera
 from .model import (
@@ -160,6 +160,7 @@ __all__ = [
     "OccupancyMap",
     "Options",
     "Page",
+    "ParquetFrames",
     "PathLike",
     "Pin",
     "Pipeline",

@@ -3,11 +3,13 @@
 from flowtrack.io.files.paths import PathLike, atomic_path
 from flowtrack.io.parts import read_parts
 from flowtrack.io.reading import read, read_text, read_tracks
+from flowtrack.io.row_groups import ParquetFrames
 from flowtrack.io.types import Data, Source, TrackSource
 from flowtrack.io.writing import check_track_format, check_writable, write
 
 __all__ = [
     "Data",
+    "ParquetFrames",
     "PathLike",
     "Source",
     "TrackSource",

@@ -181,9 +181,12 @@ def _folder(file: File) -> Content:
             return images.folder_masks(folder, pictures, options.channel)
     if (file.path / "annotations.xml").is_file():
         return _xml(File(file.path / "annotations.xml", options))
+    if parts := arrow.parquet_files(file.path):
+        tables = (arrow.load_parquet(File(part, options)) for part in parts)
+        return arrow.from_arrow(arrow.joined(tables, file.name), file.name)
     raise InputError(
         f"{file.name} is a folder, but has no numbered files of YOLO's labels (.txt) or of masks "
-        f"({', '.join(images.SUFFIXES)})"
+        f"({', '.join(images.SUFFIXES)}), and no .parquet files"
     )
 
 
@@ -214,6 +217,7 @@ def files_behind(path: Path) -> Iterator[Path]:
         for folder in filter(Path.is_dir, [path, *(path / name for name in _SUBFOLDERS)]):
             yield from (folder, folder / "annotations.xml", folder / "man_track.txt")
             yield from numbered_files(folder, [".txt", *images.SUFFIXES], None)
+        yield from arrow.parquet_files(path) if path.is_dir() else ()
         small = path.is_file() and path.stat().st_size < _LARGEST_CONFIGURATION
         if small and format_of(file) == "ksp":
             names = parse_configuration(file.text, path, whole=False).frame_files()

@@ -24,10 +24,11 @@ from flowtrack.io.formats import format_of
 from flowtrack.io.ksp.configuration import parse_configuration
 from flowtrack.io.ksp.frame_files import read_frames
 from flowtrack.io.masks.images import npy_masks
-from flowtrack.io.meaning.rows import detections_of, understood
+from flowtrack.io.meaning.rows import detections_of
 from flowtrack.io.objects.in_memory import from_arrays
 from flowtrack.io.reading import as_data, read
-from flowtrack.io.tables import ctc, delimited, mot
+from flowtrack.io.row_groups import is_parquet, model_of_parts, parquet_parts, understood_like
+from flowtrack.io.tables import arrow, ctc, delimited, mot
 from flowtrack.io.tables.layout import find_layout
 from flowtrack.io.tables.parsing import read_table
 from flowtrack.io.types import Data
@@ -39,12 +40,14 @@ _BYTES_PER_PART = 2**19
 _FEW_PARTS = 16
 _ARRAYS, _TABLES = (".npy", ".npz"), (".txt", ".csv", ".tsv")
 _PART_FORMATS = {".txt": mot.format_tracks, ".csv": delimited.format_tracks}
+_NO_TRACKS = Tracks({name: [] for name in ("track_id", "frame", "x", "y")})
 
 
 def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     """What `read` gives, in consecutive parts, each read only when it is asked for.
 
-    That holds for .ksp, for maps and tables in .npy or .npz, and for tables in .txt, .csv or .tsv.
+    That holds for .ksp, for maps and tables in .npy or .npz, for tables in .txt, .csv or .tsv, and
+    for Parquet files and folders whose row groups are in the order of their frames.
     Any other file comes as one part, as does one in gzip, UTF-16 or Fortran order, and a table
     whose frames or places have to be worked out, or of which rows are skipped.
     """
@@ -54,6 +57,8 @@ def read_parts(path: PathLike, **options: Any) -> Iterator[Data]:
     has_arrays = n_parts > 1 and suffix in _ARRAYS
     if suffix == ".ksp":
         yield from _ksp_parts(file)
+    elif is_parquet(file.path) and (groups := parquet_parts(file.path, **options)):
+        yield from groups
     elif has_arrays and has_maps_in_order(file.path) and not npy_masks(file.path):
         for arrays in map_parts(file.path, _BYTES_PER_PART):
             source = f"{file.name}, from frame {arrays['first_frame']} on"
@@ -85,8 +90,11 @@ def is_lazy_map(path: Path) -> bool:
 
 
 def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
-    """Write consecutive parts of the same tracks to one .txt or .csv file, whole or not at all."""
-    suffix = check_part_format(path)
+    """Write consecutive parts of the same tracks to one .txt, .csv or .parquet file, atomically."""
+    if (suffix := check_part_format(path)) == ".parquet":
+        tracks = chain((part.by_source_row() for part in parts), [_NO_TRACKS])
+        arrow.write_parquet_parts(map(delimited.track_columns, tracks), path)
+        return
     header, shift, omissions = None, None, Omissions(path)
     with atomic_path(path) as temporary, temporary.open("wb") as out:
         for part in parts:
@@ -104,13 +112,12 @@ def write_parts(parts: Iterable[Tracks], path: PathLike) -> None:
                 header = text[: text.index("\n") + 1]
             out.write(text.encode(errors="backslashreplace"))
         if suffix == ".csv" and header is None:
-            nothing = Tracks({name: [] for name in ("track_id", "frame", "x", "y")})
-            out.write(delimited.format_tracks(nothing).encode())
+            out.write(delimited.format_tracks(_NO_TRACKS).encode())
     omissions.report()
 
 
 def can_write_parts(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in _PART_FORMATS and not ctc.is_ctc(path)
+    return Path(path).suffix.lower() in (*_PART_FORMATS, ".parquet") and not ctc.is_ctc(path)
 
 
 def check_part_format(path: PathLike) -> str:
@@ -120,7 +127,9 @@ def check_part_format(path: PathLike) -> str:
             "table, which needs all tracks at once; write .csv, or solve without a stream"
         )
     if not can_write_parts(path):
-        raise InputError(f"cannot write a stream to {path}: end its name in .txt or .csv")
+        raise InputError(
+            f"cannot write a stream to {path}: use .parquet, or end its name in .txt or .csv"
+        )
     return Path(path).suffix.lower()
 
 
@@ -154,15 +163,9 @@ def _table_parts(
     for skipped, parse in tables:
         with _further_down(file.name, skipped):
             table = parse()
-            if model is None:
-                model = understood(table, options)
-                same = [*map(id, model.columns.values())] == [*map(id, table.columns.values())]
-                if not same or model.rows is not None or options.skip_empty:
-                    return False
-            if len(table.columns) == len(model.columns):
-                columns = dict(zip(model.columns, table.columns.values(), strict=True))
-                table = replace(model, columns=columns, place=table.place)
-            yield detections_of(table, options)
+            if model is None and (model := model_of_parts(table, options)) is None:
+                return False
+            yield detections_of(understood_like(model, table), options)
     return model is not None
 
 
