@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from numbers import Real
 from typing import TypeVar
 
 from flowtrack.errors import InputError
@@ -48,9 +49,9 @@ def thread_limit(threads: int | None) -> Iterator[None]:
     Yields:
         Nothing.
     """
-    if threads is not None and not threads >= 1:
+    if threads is not None and not (isinstance(threads, Real) and threads >= 1):
         raise InputError(f"threads is {threads!r}, but must be at least 1")
-    token = _limit.set(threads or _limit.get())
+    token = _limit.set(_limit.get() if threads is None else int(threads))
     try:
         yield
     finally:

@@ -20,6 +20,7 @@ from flowtrack.cli import commands
 from flowtrack.cli.console import json_alone, messages, say
 from flowtrack.cli.signals import ending_on_signals
 from flowtrack.errors import FlowtrackError
+from flowtrack.threads import thread_limit
 
 _FAILED, _PIPE_CLOSED = 1, 141
 
@@ -74,7 +75,8 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**options: Any) -> None:
         try:
-            with ending_on_signals(), json_alone() if options.get("as_json") else nullcontext():
+            output = json_alone() if options.get("as_json") else nullcontext()
+            with ending_on_signals(), thread_limit(options.get("threads")), output:
                 command(**options)
             sys.stdout.flush()
         except BrokenPipeError:  # as in `flowtrack list | head`

@@ -62,7 +62,10 @@ TimeLimit = Annotated[
     float | None, Option("--time-limit", metavar="S", help="Stop solving after S seconds.")
 ]
 Gap = Annotated[float | None, Option(metavar="G", help="Stop within this share of the optimum.")]
-Threads = Annotated[int | None, Option(metavar="N", help="The most threads for a solver.")]
+Threads = Annotated[
+    int | None,
+    Option(metavar="N", help="The most threads to use (default: one for each core, up to 8)."),
+]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the solver's own log.")]
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Solve in parallel, in N local processes.")

@@ -7,8 +7,8 @@ import numpy as np
 
 from flowtrack.arrays import Array, Floats, Ints, gathered
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS, Detections
-from flowtrack.graph.ordering import by_frame_and_x
-from flowtrack.threads import thread_count
+from flowtrack.graph.ordering import by_frame_and_x, whole_frames
+from flowtrack.threads import each, thread_count
 
 _MANY = 100_000  # queries that are worth further threads
 _log = logging.getLogger("flowtrack")
@@ -93,7 +93,17 @@ def nearest_distances(frame: Ints, points: Floats, step: int) -> Floats:
         step: How many occupied frames later to look. It may be 0 or negative.
     """
     rank = np.unique(frame, return_inverse=True)[1]
-    return nearest(rank, points, rank + step, points, 1 if step else 2)[0][:, -1]
+    order = np.argsort(rank, kind="stable")
+    rank, points, distances = rank[order], points[order], np.empty(len(rank))
+
+    def measure(block: slice) -> None:
+        wanted = rank[block] + step
+        others = slice(*rank.searchsorted([wanted[0], wanted[-1] + 1]))
+        found = nearest(rank[others], points[others], wanted, points[block], 1 if step else 2)
+        distances[order[block]] = found[0][:, -1]
+
+    each(measure, whole_frames(rank) if len(rank) else [])
+    return distances
 
 
 def frame_step(frame: Ints) -> int:

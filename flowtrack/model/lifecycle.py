@@ -54,6 +54,7 @@ from flowtrack.problem import (
     solve,
 )
 from flowtrack.problem.problem import OnDemand
+from flowtrack.threads import thread_limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -220,7 +221,8 @@ class Formulation(Statement):
             return solve_apart(partial(self.solve, solver=solver, **options), data, by, executor)
         if executor is not None:
             raise InputError("an executor needs parts to share out: give by, or use Windows")
-        return examined(self.build(data).solve(solver, **options))
+        with thread_limit(options.get("threads")):
+            return examined(self.build(data).solve(solver, **options))
 
     def findings(self, solution: Solution) -> list[Finding]:
         """Return the reasons to doubt a solution, each with a remedy.

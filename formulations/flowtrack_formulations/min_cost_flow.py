@@ -209,11 +209,14 @@ def _along(values: Array, tail: Ints, head: Ints) -> Array:
 
 def _likely_reach(detections: ft.Detections) -> float:
     """Several typical steps, or half the usual distance between objects if that is more."""
-    distinct = np.unique(np.column_stack([detections.frame, detections.points]), axis=0)
-    frame, points = distinct[:, 0].astype(np.int64), distinct[:, 1:]
+    frame, points = detections.frame, detections.points
+    spacing = nearest_distances(frame, points, 0)
+    if not spacing.all():
+        distinct = np.unique(np.column_stack([frame, points]), axis=0)
+        frame, points = distinct[:, 0].astype(np.int64), distinct[:, 1:]
+        spacing = nearest_distances(frame, points, 0)
     frames, rank = np.unique(frame, return_inverse=True)
     steps = nearest_distances(frame, points, 1) / np.append(np.diff(frames), 1)[rank]
-    spacing = nearest_distances(frame, points, 0)
     steps, spacing = steps[np.isfinite(steps)], spacing[np.isfinite(spacing)]
     reach = float(max(4 * _median(steps), _median(spacing) / 2) or 4 * _median(steps[steps > 0]))
     _log.info("max_distance is taken to be %.4g per frame", reach or 1.0)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from flowtrack.arrays import Bools, Floats, Ints
+from flowtrack.threads import each, thread_count, thread_limit
 from flowtrack_formulations._motion.appearance import Appearance
 from flowtrack_formulations._motion.background import Background
 from flowtrack_formulations._motion.beliefs import Web, beliefs
@@ -29,7 +29,7 @@ _LONGEST_TABLE = 1000
 _BLOCK, _CONTEXT, _HOPELESS = 60_000, 5, 1e-4  # sightings, frames, and a belief
 # Per object that ends for good, those that come back: among points, boxes, and if the user says so.
 _HIDING, _BOX_HIDING, _KNOWN_HIDING = 1.0, 2.7, 20.0
-_THREADS = 2
+_THREADS = 2  # each holds the candidates of a block
 # Among so many, a first link is dropped if it costs this much more than the best at both its ends.
 _MANY, _REGRET = 200_000, 10.0
 _RARE = 0.01  # where starts or ends are commoner than this, none pays the whole gate
@@ -139,8 +139,8 @@ class Linker:
 
         starts = range(0, n_frames, size)
         found = [Links.none(), *map(block, starts[:1])]  # it fills the caches that all share
-        with ThreadPoolExecutor(_THREADS) as pool:
-            found += pool.map(block, starts[1:])
+        with thread_limit(min(thread_count(), _THREADS)):
+            found += each(block, starts[1:])
         names = vars(found[0]).keys() - {"_ends"}
         return Links(_ends=None, **{n: np.concatenate([vars(f)[n] for f in found]) for n in names})
 
