@@ -14,6 +14,7 @@ from flowtrack.config.names import best_suited, formulation_class, term_class
 from flowtrack.config.values import term_from
 from flowtrack.errors import InputError
 from flowtrack.io import Data, check_writable, read, read_parts
+from flowtrack.io.row_groups import ParquetFrames
 from flowtrack.model import Formulation, Task, Term
 from flowtrack.video import is_video
 
@@ -45,6 +46,12 @@ class Request:
         with working(f"reading {self.source.name}"):
             first = next(parts := read_parts(self.source, **options))
         return chain([first], parts), named or self._suited(first, stream=True)
+
+    def load_parquet(self, *outputs: Path | None) -> tuple[ParquetFrames, Formulation]:
+        """As `load`, for a stream whose workers read their own frames."""
+        options, named = self._begin(outputs)
+        source = ParquetFrames(self.source, **options)
+        return source, named or self._suited(source.read(source.frames[:1])[0], stream=True)
 
     def _begin(self, outputs: Iterable[Path | None]) -> tuple[dict[str, str], Formulation | None]:
         check_outputs(outputs, inputs=[self.source, self.config])

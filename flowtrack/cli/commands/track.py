@@ -51,7 +51,12 @@ _Lookahead = Annotated[
 ]
 _Pin = Annotated[bool, Option("--pin", help="Keep the overlap as the window before chose it.")]
 _Stream = Annotated[
-    bool, Option("--stream", help="Read and write as the windows go, in bounded memory.")
+    bool,
+    Option(
+        "--stream",
+        help="Read and write as the windows go, in bounded memory. With --workers or --scheduler, "
+        "each worker reads its own frames of a Parquet file or folder.",
+    ),
 ]
 _Margin = Annotated[
     int | None, Option(metavar="N", help="For --stream: the frames held around a window.")
@@ -125,9 +130,7 @@ def command(
     windows = windows_for(window, overlap, lookahead, pin=pin, needed=needs_windows)
     of_the_whole = {"format": form, "keep-columns": keep_columns or None, "by": by}
     of_one = {"plot": plot, "video": video, "report": page, "edits": edits}
-    check_stream(
-        stream, margin, output, **of_one, **of_the_whole, workers=workers, scheduler=scheduler
-    )
+    check_stream(stream, margin, output, **of_one, **of_the_whole)
     check_apart(by, **of_one, checkpoint=checkpoint)
     request = Request(
         source, [*(reading or ()), *([f"by={by}"] if by else ())], name, settings, config, terms
@@ -153,12 +156,12 @@ def command(
             *of_the_whole.values(),
         )
     ):
-        frames, formulation = request.load_parts(output)
-        parts = windows.stream(
-            formulation, frames, solver, margin=margin, checkpoint=checkpoint, **vars(limits)
-        )
-        if run_stream(parts, output, as_json=as_json, asked=stream):
-            return
+        frames, formulation = (request.load_parquet if shares else request.load_parts)(output)
+        with open_executor(workers, scheduler) as executor:
+            start = partial(windows.stream, executor=executor, margin=margin, checkpoint=checkpoint)
+            parts = start(formulation, frames, solver, **vars(limits))
+            if run_stream(parts, output, as_json=as_json, asked=stream):
+                return
     data, formulation = request.load(target.file, plot, video)
     formulation += marks
     if getattr(formulation, "cell_size", None) is None:
