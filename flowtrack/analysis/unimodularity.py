@@ -202,7 +202,7 @@ class UnimodularityReport(Displayed):
         if self._program is not None:
             whole = "yes" if self.integral_bounds else "no"
             facts += [
-                ("bounds and right-hand sides whole", whole, self.fractional_bound or ""),
+                ("bounds and right-hand sides integral", whole, self.fractional_bound or ""),
                 ("this instance's LP optimum integral", *optimum_row(self.relaxation)),
             ]
         sections = [Section(self._conclusion(), facts)]
