@@ -10,7 +10,9 @@ from flowtrack.data import Detections, Tracks
 from flowtrack.data.detections import BOX_COLUMNS, POINT_COLUMNS
 from flowtrack.data.table import FORMULA, distinct
 from flowtrack.data.tracks import NO_ROW
+from flowtrack.threads import ranges
 
+_ROWS = 4096
 _NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -52,19 +54,28 @@ def format_columns(columns: Mapping[str, Array]) -> str:
 
 
 def delimited_rows(columns: Sequence[Array]) -> str:
-    fields = [_fields(values) for values in columns]
-    return "".join([",".join(row) + "\n" for row in zip(*fields, strict=True)])
+    line = ",".join(["%s"] * len(columns)) + "\n"
+
+    def lines(block: slice) -> str:
+        cells = np.empty((block.stop - block.start, len(columns)), dtype=object)
+        for k, values in enumerate(columns):
+            cells[:, k] = _cells(values[block])
+        return line * len(cells) % tuple(cells.ravel().tolist())
+
+    return "".join(map(lines, ranges(max(map(len, columns), default=0), _ROWS)))
 
 
-def _fields(values: Array) -> list[str]:
+def _cells(values: Array) -> Array | list[str]:
+    """Numbers stay numbers, so that one call can format them all."""
     if isinstance(values, np.ma.MaskedArray):
-        return ["" if value is None else str(value) for value in values.tolist()]
+        return np.where(np.ma.getmaskarray(values), "", values.data.astype(object))
     if values.dtype.kind == "M":
         return [text.replace("NaT", "") for text in np.datetime_as_string(values).tolist()]
     if values.dtype.kind == "m":
         values = values / np.timedelta64(1, "s")
-    plain = values.dtype.kind in "iu" or (values.dtype.kind == "f" and not np.isnan(values).any())
-    return list(map(str if plain else _field, values.tolist()))
+    if values.dtype.kind in "iuf":
+        return np.where(np.isnan(values), "", values.astype(object))
+    return list(map(_field, values.tolist()))
 
 
 def _field(value: object) -> str:

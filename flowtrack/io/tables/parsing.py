@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -23,9 +22,9 @@ from flowtrack.io.files.file import File
 from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.text import read_head
 from flowtrack.io.tables.layout import COMMENT, Layout, count_numbers, find_layout, records, split
+from flowtrack.threads import thread_count
 
 _PIECE = 2**22
-_MOST_THREADS = 8
 _QUOTED_OR_COMMENT = re.compile(
     rf'"[^"]*"|\n(?P<line>[ \t]*{COMMENT}.*)| (?<=\d )(?P<remark> *# .*)'.encode()
 )
@@ -172,7 +171,7 @@ class _Body:
         def piece(start: int, stop: int) -> list[Array]:
             return _read_csv(_without_comments(self.whole[start:stop], self.layout), self.layout)
 
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        with ThreadPoolExecutor(thread_count()) as pool:
             try:  # a cut inside quotation marks is an error too
                 pieces = list(pool.map(piece, cuts, [*cuts[1:], len(self.whole)]))
             except (pd.errors.ParserError, pd.errors.EmptyDataError):
