@@ -43,29 +43,32 @@ def read(source: Source, **options: Any) -> Data:
         **options: The keywords below. They are needed only where an error asks for one.
 
     Keyword Args:
-        columns: The column for each role whose name is unusual, as a mapping or as
+        columns (str | Mapping): The column for each role whose name is unusual, as a mapping or as
             "frame:image,x:u,y:v".
-        header: Names for all columns in order, as in "frame,x,y,score", in place of the file's.
-        delimiter: "comma", "semicolon", "tab", "pipe" or "space".
-        decimal: "point" or "comma".
-        encoding: The encoding of text that is not Unicode, such as "cp1251".
-        sheet: The sheet of a workbook, by name or by number from 1.
-        array: The one array to read of an .npz file.
-        layout: For a file without a header: "mot", "corners", "visdrone" or "kitti".
-        box: What a box in one cell holds: "xywh", "xyxy" or "cxcywh".
-        image_size: The width and height by which to multiply shares of the picture.
-        time_unit: The unit of a column of times, such as "ms".
-        frame_rate: Frames per second.
-        skip_empty: Skip and count the rows that lack a frame, a coordinate or a score.
-        by: The column or columns that tell recordings apart. Each has its own clock.
-        min_likelihood: The least at which a body part is visible.
-        pattern: The files to read of a folder, such as "mask*.tif".
-        channel: The channel of a TIFF file that holds the masks, from 1.
-        threshold: For a video, the distance in RGB at which a pixel is foreground. It is estimated
-            by default.
-        min_area: For a video, the fewest pixels of a blob. It is estimated by default.
-        thin: For a rig file (.toml), as in `flowtrack.occupancy.locate`.
-        cell_size: For a rig file, likewise.
+        header (str | Sequence): Names for all columns in order, as in "frame,x,y,score", in place
+            of the file's.
+        delimiter (str): "comma", "semicolon", "tab", "pipe" or "space".
+        decimal (str): "point" or "comma".
+        encoding (str): The encoding of text that is not Unicode, such as "cp1251".
+        sheet (str | int): The sheet of a workbook, by name or by number from 1.
+        array (str): The one array to read of an .npz file.
+        layout (str): For a file without a header: "mot", "corners", "visdrone" or "kitti".
+        box (str): What a box in one cell holds: "xywh", "xyxy" or "cxcywh".
+        image_size (str | Sequence): The width and height by which to multiply shares of the
+            picture.
+        time_unit (str): The unit of a column of times, such as "ms".
+        frame_rate (float): Frames per second.
+        skip_empty (bool): Skip and count the rows that lack a frame, a coordinate or a score.
+        by (str | Sequence): The column or columns that tell recordings apart. Each has its own
+            clock.
+        min_likelihood (float): The least at which a body part is visible.
+        pattern (str): The files to read of a folder, such as "mask*.tif".
+        channel (int): The channel of a TIFF file that holds the masks, from 1.
+        threshold (float): For a video, the distance in RGB at which a pixel is foreground. It is
+            estimated by default.
+        min_area (int): For a video, the fewest pixels of a blob. It is estimated by default.
+        thin (bool): For a rig file (.toml), as in `flowtrack.occupancy.locate`.
+        cell_size (float): For a rig file, likewise.
 
     Returns:
         `Detections`, an `OccupancyMap` or a `Graph`. Several maps give a dict of arrays by name.
