@@ -260,3 +260,18 @@ def test_maps_are_sent_to_their_formulations():
         Tracklets().solve({"container": maps, "containee": maps})
     with pytest.raises(ft.InputError, match="not an occupancy map; try Berclaz"):
         Tracklets().solve(ft.OccupancyMap(maps))
+
+
+def test_a_constraint_that_the_first_stage_defeats_is_told_where_else_it_belongs():
+    class SameShirt(ft.Constraint):
+        def rows(self, flow):
+            shirt = flow.graph.nodes["shirt"]
+            for number in set(shirt) - {0}:
+                (seen,) = (shirt == number).nonzero()
+                yield flow.same_track(seen[:-1], seen[1:]) == 1
+
+    players = ft.Scene(frames=30, width=10, height=10, shirts=0.2, noise=0.25).detections()
+    late = Tracklets() + SameShirt()
+    with pytest.raises(ft.NoSolutionError, match=r"without same_shirt.*\.on\('tracklets'\)"):
+        _ = late.solve(players).tracks
+    assert (late + SameShirt().on("tracklets")).solve(players).status == "optimal"
