@@ -126,6 +126,7 @@ plugins:
             docstring_options:
               returns_multiple_items: false
               returns_named_value: false
+              warn_missing_types: false
             docstring_section_style: list
             extensions: [docs/hooks/signatures.py]
             heading_level: 3

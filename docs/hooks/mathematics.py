@@ -4,25 +4,36 @@ import html
 import logging
 import re
 from functools import cache
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import SubElement, tostring
 
 import ziamath
 from latex2mathml.converter import convert
+from ziamath.tex import tex2mml
 
 log = logging.getLogger("mkdocs.hooks.mathematics")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-TEXT = re.compile(r"\\text\w*\{[^}]*\}")
+# What the package would draw wrongly, and what it is given instead.
+MENDED = {
+    r"\}\\_\\text\{": "_",
+    r"\\text\w*\{[^}]*\}": lambda text: text[0].replace(r"\_", "_"),
+    r"\\\\\[\d+pt\]": r"\\\\",
+    r"\\det\b": r"\\det\\,",
+    r"(?<=[=(])\s*-": "{-}",
+}
 EM = 20  # units of the drawing
 SCALE = 1.1  # the font of the formulas looks smaller than that of the text
 
 ziamath.config.precision = 2
+ziamath.config.math.color = "currentColor"
 
 
 @cache
 def typeset(latex: str, inline: bool) -> str:
-    # The package keeps the backslash of \_ within text, and sets no space after \det.
-    drawn = TEXT.sub(lambda text: text[0].replace(r"\_", "_"), latex).replace(r"\det", r"\det\,")
-    svg = ziamath.Latex(drawn, size=EM, inline=inline, color="currentColor").svgxml()
+    drawn = latex
+    for pattern, replacement in MENDED.items():
+        drawn = re.sub(pattern, replacement, drawn)
+    mathml = tex2mml(drawn, inline=inline).replace('rowspacing="3pt"', 'rowspacing="0.5em"')
+    svg = ziamath.Math(mathml, size=EM).svgxml()
     _, top, width, height = (float(n) * SCALE / EM for n in svg.attrib["viewBox"].split())
     svg.attrib |= {
         "width": f"{width:.2f}em",
@@ -31,6 +42,8 @@ def typeset(latex: str, inline: bool) -> str:
         "role": "img",
         "aria-label": " ".join(latex.split()),
     }
+    if inline:  # or the excerpts of the search would have a hole
+        SubElement(svg, "desc").text = latex
     return tostring(svg, encoding="unicode")
 
 
