@@ -36,10 +36,12 @@ class Settings(ft.Formulation):
     )
     position_weight: float = parameter(1.0, "λ₁: the weight of position", minimum=0)
     appearance_weight: float | None = parameter(
-        None, "λ₂: the weight of appearance (up to 1, as far as it is reliable)", minimum=0
+        None,
+        "λ₂: the weight of appearance; 0 drops the cue (up to 1, as far as it is reliable)",
+        minimum=0,
     )
     orientation_weight: float | None = parameter(
-        None, "λ₃: the weight of orientation (1 if the input has it)", minimum=0
+        None, "λ₃: the weight of orientation; 0 drops the cue (1 if the input has it)", minimum=0
     )
     position_sigma: float = parameter(
         0.5,
@@ -110,8 +112,8 @@ class Settings(ft.Formulation):
     )
     sparse: bool | None = parameter(
         None,
-        "keep only the cells near what was seen (true if the grid is large, or if frames are "
-        "sampled)",
+        "keep only the cells near what was seen (true if the grid has over 5 million edges, or if "
+        "frames are sampled)",
     )
     cell_size: float | Sequence[float] | None = parameter(
         None,
@@ -126,11 +128,17 @@ class Settings(ft.Formulation):
     )
     area: Sequence[float] | None = parameter(None, HELP)
     background: float = parameter(
-        0.2, "for observations: the probability of a cell without one", minimum=0, maximum=0.49
+        0.2,
+        "for observations: the probability of a cell without one, and the least of any cell",
+        minimum=0,
+        maximum=0.49,
     )
     scores: ScoreScale = parameter("auto", "how scores become probabilities")
     peak_score: float | None = parameter(
-        None, "for observations: the score that means p = 0.9 (estimated)", above=0
+        None,
+        "for observations: the score that means p = 0.9. Scores are scaled to match, up to 0.97, "
+        "so set it if people score below 0.5 (estimated)",
+        above=0,
     )
 
     def __post_init__(self) -> None:

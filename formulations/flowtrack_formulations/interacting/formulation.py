@@ -142,10 +142,14 @@ class Interacting(ft.Formulation):
         1, "the orientations by which a containee can turn per frame", minimum=0
     )
     container_symmetry: int | None = parameter(
-        None, "2 if a container looks the same after half a turn (1)", minimum=1
+        None,
+        "2 if a container looks the same after half a turn, which the orientations then divide (1)",
+        minimum=1,
     )
     containee_symmetry: int | None = parameter(
-        None, "2 if a containee looks the same after half a turn (1)", minimum=1
+        None,
+        "2 if a containee looks the same after half a turn, which the orientations then divide (1)",
+        minimum=1,
     )
     container_size: Sequence[float] | None = parameter(
         None, "the length and width of a container's footprint, in the unit of the positions"
