@@ -50,9 +50,9 @@ nav:
       - explanations/flows.md
       - Formulations:
           - explanations/berclaz.md
+          - explanations/min-cost-flow.md
           - explanations/grid-affinity.md
           - explanations/interacting.md
-          - explanations/min-cost-flow.md
           - explanations/merge-split.md
           - explanations/tracklets.md
           - explanations/lineage.md

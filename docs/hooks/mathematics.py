@@ -22,6 +22,7 @@ MENDED = {
 }
 EM = 20  # units of the drawing
 SCALE = 1.1  # the font of the formulas looks smaller than that of the text
+SHRUNK = 0.65  # on a narrow screen a formula shrinks this far, and then scrolls
 
 ziamath.config.precision = 2
 ziamath.config.math.color = "currentColor"
@@ -35,10 +36,10 @@ def typeset(latex: str, inline: bool) -> str:
     mathml = tex2mml(drawn, inline=inline).replace('rowspacing="3pt"', 'rowspacing="0.5em"')
     svg = ziamath.Math(mathml, size=EM).svgxml()
     _, top, width, height = (float(n) * SCALE / EM for n in svg.attrib["viewBox"].split())
-    svg.attrib |= {
+    svg.attrib |= {  # the baseline is at y = 0
         "width": f"{width:.2f}em",
         "height": f"{height:.2f}em",
-        "style": f"vertical-align: {-(top + height):.2f}em",  # the baseline is at y = 0
+        "style": f"vertical-align: {-(top + height):.2f}em; min-width: {SHRUNK * width:.2f}em",
         "role": "img",
         "aria-label": " ".join(latex.split()),
     }
