@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import flowtrack as ft
+from flowtrack.arrays import compact
 from flowtrack.problem import Progress
 from flowtrack_solvers.auto.budget import AnyProblem, Budget
+from flowtrack_solvers.auto.fast_path import FastPath
 from flowtrack_solvers.auto.memory import has_memory
 from flowtrack_solvers.auto.record import Record
 
@@ -35,18 +37,24 @@ class Auto:
     def solve(self, problem: AnyProblem, options: ft.Options) -> ft.Result:
         budget = Budget(self._inner, options)
         try:
-            result = ft.solve(problem, "ksp", time_limit=options.time_limit, start=options.start)
+            result = ft.solve(
+                problem,
+                FastPath(),
+                time_limit=options.time_limit,
+                threads=options.threads,
+                start=options.start,
+                relax=options.relax,
+            )
         except ft.UnsupportedModelError:
             pass
         else:
             if result.status is ft.Status.FEASIBLE:
-                return _explained(_whole(problem, budget), "ksp could not prove its answer optimal")
+                reason = f"{result.solver} could not prove its answer optimal"
+                return _explained(_whole(problem, budget), reason)
             unused = [name for name in ("verbose", "native") if getattr(options, name)]
-            result = replace(
-                result,
-                notes=(*result.notes, *(f"ksp ignores the option {name}" for name in unused)),
-            )
-            return _explained(result, "the model is a flow network with unit capacities")
+            ignored = (f"{result.solver} ignores the option {name}" for name in unused)
+            result = replace(result, notes=(*result.notes, *ignored))
+            return _explained(result, f"the model is a flow network with {_kind(problem)}")
         if options.relax:
             return _explained(
                 _checked(budget.solve(problem), budget), "the LP of a model that ksp cannot take"
@@ -54,6 +62,16 @@ class Auto:
         if isinstance(problem, ft.Problem):
             return _searched(problem, budget)
         return _explained(_whole(problem, budget), _NO_SPLIT)
+
+
+def _kind(problem: AnyProblem) -> str:
+    """What the network has that the fast path has taken."""
+    if isinstance(problem, ft.Problem) and problem.obstacle:
+        return "convex costs of counts"
+    network = problem.network if isinstance(problem, ft.Problem) else problem
+    assert isinstance(network, ft.FlowNetwork)
+    is_unit = compact(network.node.upper).max(initial=0) <= 1
+    return "unit capacities" if is_unit else "room for several tracks on a node"
 
 
 def _searched(problem: ft.Problem, budget: Budget) -> ft.Result:
