@@ -173,8 +173,9 @@ def test_a_bad_file_is_named(tmp_path, text, message):
 
 
 def test_edits_for_another_input_are_refused():
-    with pytest.raises(ft.InputError, match="row 999"):
-        (KINDS[0] + ft.Edits(wrong=[(1, 999)])).build(lanes())
+    for kind in KINDS:
+        with pytest.raises(ft.InputError, match=r"^term 'edits': a mark names the row 999"):
+            (kind + ft.Edits(wrong=[(1, 999)])).build(lanes())
     with pytest.raises(ft.InputError, match="another input"):
         (KINDS[0] + ft.Edits(wrong=[(1, 2)], frames=[(1, 7)])).build(lanes())
     with pytest.raises(ft.UnsupportedModelError, match="a map"):

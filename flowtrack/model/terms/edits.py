@@ -164,7 +164,7 @@ class _Room(Constraint):
     """No link is used that stands in the way of the `edits`. Some solution always keeps this."""
 
     edits: Edits
-    name = "room_for_edits"
+    name = "edits"  # errors and conflicts name the term that the user gave
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
         graph, edits = flow.graph, self.edits
@@ -184,7 +184,10 @@ def _found(graph: Graph, rows: Ints) -> tuple[Ints, Ints]:
         np.concatenate([graph.nodes[e + n] for e in ends]) for n in (row_name(graph), "frame")
     )
     if not (present := np.isin(rows, known)).all():
-        raise InputError(f"no node of the model is the input's row {rows[~present][0]}")
+        raise InputError(
+            f"a mark names the row {rows[~present][0]}, but no detection that is tracked has that "
+            "row; the input's rows count from 0"
+        )
     order = np.argsort(known, kind="stable")
     place = order[known[order].searchsorted(rows)]
     return place % graph.n_nodes, frames[place]
