@@ -21,7 +21,6 @@ from flowtrack_formulations.interacting import Interacting, InteractingTracks, s
 from flowtrack_formulations.interacting.baselines import BASELINES
 from interacting_data import MEVA_GROUND, MEVA_RATE, apidis, meva
 from measuring import (
-    few,
     real,
     signed,
     track_command,
@@ -177,7 +176,7 @@ def with_events(result: Mapping[str, ft.Tracks], reach: float) -> ft.Tracks:
 def boardings() -> Rows:
     folder, truth = real("meva"), {}
     results: dict[str, dict[str, ft.Tracks]] = defaultdict(dict)
-    for clip in few(MEVA_GROUND):
+    for clip in sized(MEVA_GROUND, ["G506"]):
         data, truth[clip] = meva(folder, clip)
         data = beginning(data, 300)
         reach = CARS.adapted(data).reach

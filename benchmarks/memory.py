@@ -24,7 +24,7 @@ from tables import Rows, image, sized, table
 
 PETS, MOT17 = "mot15/PETS09-S2L1/det/det.txt", "mot17/MOT17-09/det/det_yolox.txt"
 TRUTH = "mot15/PETS09-S2L1/gt/gt.txt"
-LIMIT = sized(15, 0.3)  # seconds for each solve
+LIMIT = sized(10, 0.3)  # seconds for each solve
 
 
 def places(table) -> np.ndarray:
@@ -131,7 +131,7 @@ def described(run: dict) -> str:
     return f"{signed(run['objective'])}, {proof}, {seconds}"
 
 
-@table("terms-with-memory", seconds=160, peers=["highspy"])
+@table("terms-with-memory", seconds=135, peers=["highspy"])
 def beside_highs() -> Rows:
     yield "Model", "Limit", "`auto`", "Peak memory", "`highs`", "Ratio"
     runs, options = {}, {"time_limit": LIMIT}
@@ -156,7 +156,8 @@ def growth() -> Rows:
     yield "Model", "To a gap of", "Once, s", f"Repeated {times} times, s", "Ratio"
     for title, gap in ("Acceleration, PETS", 0.01), ("`MinTrackLength(25)`, PETS", 0.0):
         short, long = (
-            in_new_process(measure, title, "auto", {"gap": gap}, n)["seconds"] for n in (1, times)
+            in_new_process(measure, title, "auto", {"gap": sized(gap, 0.5)}, n)["seconds"]
+            for n in (1, times)
         )
         yield title, f"{gap:.0%}", f"{short:.1f}", f"{long:.1f}", f"{long / short:.1f}×"
 

@@ -1,6 +1,7 @@
 """MergeSplit against one-to-one matching: accuracy on real blobs, and growth with the input."""
 
 import time
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -129,9 +130,9 @@ def measured(tracklets: int, solver: str) -> tuple[int, float, float]:
     return solution.model.graph.n_nodes, time.process_time() - started, peak_megabytes() - before
 
 
-@table("blob-growth", seconds=90)
+@table("blob-growth", seconds=60)
 def growth() -> Rows:
     yield "Solver", "Tracklets", "Seconds", "Added memory, MB"
-    for solver, size in (("hungarian", 10_000), ("auto", 10_000), ("auto", 100_000)):
+    for solver, size in product(("hungarian", "auto"), (5_000, 50_000)):
         count, seconds, megabytes = in_new_process(measured, sized(size, 500), solver)
         yield f"`{solver}`", f"{count:,}", f"{seconds:.1f}", f"{megabytes:,.0f}"

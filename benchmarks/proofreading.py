@@ -153,7 +153,8 @@ def edit() -> Rows:
         for iou in (None, 0.7, 0.5):
             formulation = kind() + ([] if iou is None else [ft.SpatialExclusion(max_iou=iou)])
             solution = formulation.solve(data)
-            anew = seconds(lambda f=formulation: f.build(data).solve())
+            repeats = range(3 if kind is MinCostFlow else 1)  # a short time is less steady
+            anew = min(seconds(lambda f=formulation: f.build(data).solve()) for _ in repeats)
             links = solution.margins()
             links = pd.concat([links[:4], links.sample(3, random_state=0)])
             times = np.median(

@@ -15,7 +15,7 @@ from measuring import (
 from tables import QUICK, Rows, sized, table
 
 DOORS = (13, 392, 419, 770)
-LIMIT = sized(20, 1)  # seconds that HiGHS gets
+LIMIT = sized(15, 1)  # seconds that HiGHS gets
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def figures(make: Callable[[], ft.Model], peer: bool, **options: float) -> list[
     return cells
 
 
-@table("capacity-and-exclusion", seconds=75, peers=["highspy"])
+@table("capacity-and-exclusion", seconds=65, peers=["highspy"])
 def beside_highs() -> Rows:
     """Of the seeds 0 to 5, `auto` is slowest on 1."""
     yield "Model", "`auto`", "Peak memory", "`highs`", "Ratio"

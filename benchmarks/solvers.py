@@ -78,15 +78,15 @@ def agreement() -> Rows:
 
 @table(
     "solver-times",
-    seconds=100,
+    seconds=90,
     peers=["highspy", "scipy", "ortools", "pyscipopt", "pulp", "cvxpy"],
 )
 def times() -> Rows:
-    cases = models()
+    cases, tiny = models(), MinCostFlow().build(ft.Scene(frames=10).detections())
     optima = [model.solve("ksp").objective for model in cases.values()]
     yield "Solver", *(part for name in cases for part in (f"{name}: handover, s", "solve, s"))
     for solver in (*EXACT, "greedy"):
-        ft.compare(crossing(), [solver], threads=1)  # imports and kernels are not timed
+        ft.compare(tiny, [solver], threads=1, time_limit=60)  # imports and kernels are not timed
         cells = []
         for model, optimum in zip(cases.values(), optima, strict=True):
             (run,) = ft.compare(model, [solver], threads=1, time_limit=LIMIT).itertuples()

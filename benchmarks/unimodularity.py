@@ -154,7 +154,7 @@ def agreement():
     assert not any(count[False] for count in counts.values())
 
 
-@table("cmr-times", seconds=50, peers=["passagemath-cmr"])
+@table("cmr-times", seconds=40, peers=["passagemath-cmr"])
 def sums():
     load_kernels()
     seeds, limit = sized(5, 1), 3

@@ -154,13 +154,14 @@ def times() -> Rows:
         "`Berclaz` by `ksp`": (Berclaz(entry_cost=45), scene.occupancy(), "ksp"),
         "`MinCostFlow + AccelerationCost` by `highs`": (points, scene.detections(), "highs"),
     }
-    warm_up = ft.Scene(frames=sized(300, 110), width=9, height=9)
+    warm_up = ft.Scene(frames=300, width=9, height=9)
     with open_executor(workers=2) as pool:
         for name, (formulation, data, solver) in cases.items():
             small = warm_up.occupancy() if solver == "ksp" else warm_up.detections()
             seconds = []
             for windows, executor in ((10**9, None), (100, None), (100, pool)):
-                ft.Windows(windows).solve(formulation, small, solver, executor=executor)
+                for _ in range(3 if executor else 1):  # until each worker has loaded its code
+                    ft.Windows(windows).solve(formulation, small, solver, executor=executor)
                 started = perf_counter()
                 ft.Windows(windows).solve(formulation, data, solver, executor=executor)
                 seconds.append(f"{perf_counter() - started:.2f}")
