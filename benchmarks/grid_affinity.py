@@ -112,7 +112,7 @@ def timed(model: ft.Model) -> tuple[float, float, bool]:
     return own, other, not done
 
 
-@table("suppression", seconds=55, peers=["highspy"])
+@table("suppression", seconds=40, peers=["highspy"])
 def speed() -> Rows:
     cases: dict[str, tuple[GridAffinity, Callable[..., Crossings | Walkers]]] = {
         "`Crossings`, the defaults": (DEFAULT, Crossings),
@@ -122,7 +122,7 @@ def speed() -> Rows:
             partial(Walkers, width=2.2),
         ),
     }
-    seeds = SEEDS[:4]
+    seeds = SEEDS[:3]
     yield "Scene and model", "Seeds", "`auto`, s", "HiGHS, s", "Median ratio", "Least ratio"
     for name, (formulation, scene) in cases.items():
         formulation.solve(scene(frames=30, seed=100).detections(), threads=1)  # loads the kernels

@@ -150,9 +150,9 @@ def beside_highs() -> Rows:
     draw(runs, image("anytime.png"))
 
 
-@table("terms-with-memory-growth", seconds=60)
+@table("terms-with-memory-growth", seconds=50)
 def growth() -> Rows:
-    times = sized(4, 2)
+    times = sized(3, 2)
     yield "Model", "To a gap of", "Once, s", f"Repeated {times} times, s", "Ratio"
     for title, gap in ("Acceleration, PETS", 0.01), ("`MinTrackLength(25)`, PETS", 0.0):
         short, long = (

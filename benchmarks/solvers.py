@@ -23,6 +23,7 @@ from tables import QUICK, Rows, sized, table
 
 EXACT = (
     "ksp",
+    "ssp",
     "spfa",
     "ortools:min-cost-flow",
     "highs:simplex",
@@ -78,7 +79,7 @@ def agreement() -> Rows:
 
 @table(
     "solver-times",
-    seconds=90,
+    seconds=85,
     peers=["highspy", "scipy", "ortools", "pyscipopt", "pulp", "cvxpy"],
 )
 def times() -> Rows:

@@ -29,19 +29,6 @@ FRAMES = sized(150, 5)
 
 
 @dataclass(frozen=True)
-class Exclusions(ft.Constraint):
-    """In the middle frame, at most one object on each two successive cells of a scattered ring."""
-
-    cells: int
-
-    def rows(self, flow):
-        frame = flow.graph.nodes["frame"]
-        middle = np.flatnonzero(frame == frame.max() // 2)
-        ring = np.random.default_rng(0).choice(middle, self.cells, replace=False)
-        yield flow.node[ring] + flow.node[np.roll(ring, 1)] <= 1
-
-
-@dataclass(frozen=True)
 class AtMostTwo(ft.Constraint):
     frame: int
 
@@ -85,28 +72,6 @@ def certificates():
             rows, columns = report.matrix.shape
             times = f"{seconds:.1f}", f"{lp_seconds:.1f}", f"{seconds / lp_seconds:.2f}"
             yield name, f"{rows:,}", f"{columns:,}", report.verdict, *times
-
-
-@table("million-columns-rings", seconds=12)
-def violations():
-    load_kernels()
-    occupancy = ft.Scene(frames=FRAMES).occupancy()
-    yield (
-        "Berclaz",
-        "Exclusions in the ring",
-        "Verdict",
-        "Submatrix",
-        "Exclusions in it",
-        "Check, s",
-    )
-    for form, edges_only in FORMS.items():
-        for cells in (3, 101, 4):  # an even ring breaks it only together with the flow's rows
-            model = (Berclaz(edges_only=edges_only) + Exclusions(cells)).build(occupancy)
-            report, seconds = cpu_timed(ft.check_unimodular, model)
-            rows = report.violation.rows if report.violation else []
-            named = np.isin(rows, report.rows.positions("exclusions")).sum()
-            size = f"{len(rows)} × {len(rows)}"
-            yield form, cells, report.verdict, size, named, f"{seconds:.1f}"
 
 
 def by_cmr(matrix, limit=10):
