@@ -17,6 +17,7 @@ from flowtrack.problem.solver import Options, SolveOptions, Solver, get_solver
 from flowtrack.problem.start import no_worse_than
 from flowtrack.problem.vector import SparseVector
 from flowtrack.problem.verification import AnyProblem, verified
+from flowtrack.threads import thread_limit
 from flowtrack.words import counted
 
 _DEFAULTS = Options()
@@ -46,7 +47,12 @@ def solve(
     settings = Options.of(options) if options else _DEFAULTS
     if (start := settings.start) is not None and (fault := start.fault(problem.n_columns)):
         raise InputError(f"start does not fit the model: {fault}")
-    backend = get_solver(solver)
+    with thread_limit(settings.threads):
+        return _solved(problem, get_solver(solver), settings)
+
+
+def _solved(problem: AnyProblem, backend: Solver, settings: Options) -> Result:
+    start = settings.start
     started, deadline = perf_counter(), Deadline(settings.time_limit)
     if isinstance(problem, Problem) and problem.on_demand:
         if hasattr(backend, "solve_on_demand") and not settings.relax:
@@ -82,7 +88,7 @@ def solve(
             result = replace(result, duals=from_network_duals(problem, result.duals))
     ignored = tuple(
         f"{backend.name} ignores the option {name}"
-        for name, value in vars(settings).items()
+        for name, value in (() if settings is _DEFAULTS else vars(settings).items())
         if value != getattr(_DEFAULTS, name) and name != "relax" and name not in backend.honours
     )
     result = replace(result, notes=result.notes + ignored, seconds=perf_counter() - started)

@@ -19,30 +19,35 @@ _GAP_TOLERANCE = 1e-6
 
 def verified(problem: AnyProblem, result: Result, options: Options) -> Result:
     """`result` with its vector checked, its objective recomputed and its claims tested."""
-    result = replace(result, status=Status(result.status))
+    if not isinstance(result.status, Status):
+        result = replace(result, status=Status(result.status))
     if result.bound is not None and not np.isfinite(result.bound):
         result = replace(result, bound=None)
     if not result.status.has_solution:
         return replace(result, x=None, objective=None, duals=None)
-    x, fault = _checked_vector(problem, result, options.relax)
-    if fault and result.status is Status.LIMIT_WITH_SOLUTION:
-        note = f"the last iterate is no solution: {fault}"
-        status, notes = Status.LIMIT_WITHOUT_SOLUTION, (*result.notes, note)
-        return replace(result, status=status, x=None, objective=None, duals=None, notes=notes)
-    if fault:
-        raise SolverError(f"the answer of {result.solver} failed verification: {fault}")
-    return _with_tested_bound(problem, replace(result, x=x), problem.objective(x), options)
+    x, objective, bound = SparseVector.of([] if result.x is None else result.x), None, result.bound
+    if isinstance(problem, FlowNetwork) and result.duals is not None:
+        from flowtrack.problem.certificate import Certifier  # imports numba
+
+        if len(result.duals) != 2 * problem.graph.n_nodes + 1:
+            raise SolverError(f"{result.solver} gave {len(result.duals)} duals, not one per row")
+        certifier = Certifier(problem)
+        objective, bound = certifier.cost_of_unit_flow(x), certifier.dual_bound(result.duals)
+    if objective is None:
+        x, fault = _checked_vector(problem, x, options.relax)
+        if fault and result.status is Status.LIMIT_WITH_SOLUTION:
+            note = f"the last iterate is no solution: {fault}"
+            status, notes = Status.LIMIT_WITHOUT_SOLUTION, (*result.notes, note)
+            return replace(result, status=status, x=None, objective=None, duals=None, notes=notes)
+        if fault:
+            raise SolverError(f"the answer of {result.solver} failed verification: {fault}")
+        objective = problem.objective(x)
+    return _with_tested_bound(result, x, objective, bound, options)
 
 
 def _checked_vector(
-    problem: AnyProblem, result: Result, relax: bool
+    problem: AnyProblem, x: SparseVector, relax: bool
 ) -> tuple[SparseVector, str | None]:
-    x = SparseVector.of([] if result.x is None else result.x)
-    if isinstance(problem, FlowNetwork) and result.duals is not None:  # kernels are needed anyway
-        from flowtrack.problem.certificate import is_unit_flow
-
-        if is_unit_flow(problem, x):
-            return x, None
     if fault := x.fault(problem.n_columns):
         return x, fault
     rounded = x.rounded()
@@ -53,16 +58,10 @@ def _checked_vector(
 
 
 def _with_tested_bound(
-    problem: AnyProblem, result: Result, objective: float, options: Options
+    result: Result, x: SparseVector, objective: float, bound: float | None, options: Options
 ) -> Result:
-    bound, status, notes = result.bound, result.status, result.notes
-    if isinstance(problem, FlowNetwork) and result.duals is not None:
-        from flowtrack.problem.certificate import dual_bound
-
-        if len(result.duals) != 2 * problem.graph.n_nodes + 1:
-            raise SolverError(f"{result.solver} gave {len(result.duals)} duals, not one per row")
-        bound = dual_bound(problem, result.duals)
-    elif bound is None and status is Status.OPTIMAL:
+    status, notes = result.status, result.notes
+    if bound is None and status is Status.OPTIMAL:
         bound = objective if result.objective is None else result.objective
     if bound is not None:
         gap = (objective - bound) / max(1.0, abs(objective))
@@ -75,4 +74,4 @@ def _with_tested_bound(
             status = Status.FEASIBLE
             notes += (f"{result.solver} says optimal, but proves only the bound {bound:.9g}",)
         bound = min(bound, objective) if np.isfinite(bound) else None
-    return replace(result, status=status, objective=objective, bound=bound, notes=notes)
+    return replace(result, status=status, x=x, objective=objective, bound=bound, notes=notes)

@@ -14,7 +14,7 @@ from flowtrack.data import OccupancyMap
 from flowtrack.errors import NoSolutionError, UnsupportedModelError
 from flowtrack.graph import Graph, GridGraph
 from flowtrack.problem import Columns, FlowNetwork, SparseVector, certificate, solve
-from flowtrack_solvers.ksp import assignment, iterations, track_count
+from flowtrack_solvers.ksp import assignment, iterations, spans, track_count
 
 BLOCKS = ("node", "edge", "entry", "exit")
 
@@ -167,17 +167,18 @@ def test_the_compiled_check_of_a_flow_agrees_with_the_one_in_words():
         network, other = (random_network(rng, graph, pins=False) for _ in range(2))
         if (flow := solve(other, "ksp").x) is None:
             continue
+        check = certificate.Certifier(network).cost_of_unit_flow
         flipped, moved = np.array(flow), np.array(flow)
         flipped[rng.integers(len(flow))] += rng.choice([-1, 0.5, 1])
         span = slice(*network.columns.starts[rng.integers(4) :][:2])
         moved[span] = rng.permutation(moved[span])
         for x in map(SparseVector.of, (flow, flipped, moved)):
-            verdicts.append(certificate.is_unit_flow(network, x))
+            cost = check(x)
+            verdicts.append(cost is not None)
             assert verdicts[-1] == (network.violation(x) is None)
+            assert cost is None or cost == pytest.approx(network.objective(x))
         for index in (flow.index[::-1], flow.index - len(flow), flow.index + len(flow)):
-            assert not (
-                len(index) and certificate.is_unit_flow(network, replace(flow, index=index))
-            )
+            assert not len(index) or check(replace(flow, index=index)) is None
     assert min(verdicts.count(True), verdicts.count(False)) > 100
 
 
@@ -212,6 +213,74 @@ def test_searches_that_are_paused_or_given_up_change_nothing(monkeypatch):
         assert_as_highs(
             random_network(rng, random_grid(rng) if seed % 2 else random_graph(rng, 40, 100))
         )
+
+
+def graph_in_order(rng, n_frames=30):
+    """Nodes by frame, with edges that skip frames, parallel edges, and at times few gates."""
+    frames = np.sort(rng.integers(n_frames, size=4 * n_frames))
+    gap = frames[None] - frames[:, None]
+    pairs = np.argwhere((gap > 0) & (gap < 3))
+    pairs = pairs[rng.integers(len(pairs), size=len(pairs) // 2)]
+    entries, exits = rng.random((2, len(frames))) < rng.choice([0.4, 1.0], (2, 1))
+    return graph_of(frames, pairs, entries=entries, exits=exits)
+
+
+def test_spans_give_the_optimum_and_the_same_flow_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(spans, "_LEAST_NODES", 12)
+    monkeypatch.setattr(spans, "_REACHES", 2)
+    monkeypatch.setattr(certificate, "_BATCH", 50)
+    n_divided = 0
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        kinds = (graph_in_order, random_grid, lambda rng: random_graph(rng, 60, 40))
+        network = random_network(rng, graph := kinds[seed % 3](rng))
+        n_divided += len(spans.spans_of(graph.successors, graph.n_nodes)) > 1
+        first = assert_as_highs(network)
+        for threads in (1, 3) if first.x is not None else ():
+            other = solve(network, "ksp", threads=threads)
+            assert np.array_equal(other.x.index, first.x.index)
+            assert np.array_equal(other.duals, first.duals)
+            assert (other.objective, other.bound) == (first.objective, first.bound)
+    assert n_divided > 75
+
+
+@pytest.mark.parametrize(("work", "most_scans"), [(10**6, 32), (8, 32), (8, 1)])
+def test_sweeps_meet_a_greatest_number_of_tracks(work, most_scans, monkeypatch):
+    """Also if they are paused, or given up."""
+    swept, sweep = [], assignment.Assignment.add_track_by_sweeps
+    monkeypatch.setattr(track_count, "_PATIENCE", 0)
+    monkeypatch.setattr(assignment, "_STRIDE", 1)
+    monkeypatch.setattr(assignment, "_WORK", work)
+    monkeypatch.setattr(assignment, "_MOST_SCANS", most_scans)
+    monkeypatch.setattr(
+        assignment.Assignment,
+        "add_track_by_sweeps",
+        lambda self: swept.append(sweep(self)) or swept[-1],
+    )
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        graph = random_grid(rng) if seed % 2 else graph_in_order(rng, 60)
+        network = random_network(rng, graph, pins=False)
+        assert_as_highs(replace(network, min_tracks=0, max_tracks=rng.integers(9)))
+    assert swept.count(True) > 30
+    assert all(swept) == (most_scans > 1)
+
+
+def test_the_bound_of_any_duals_is_that_of_the_written_out_program():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        graph = random_grid(rng) if seed % 2 else random_graph(rng, 20, 40)
+        network = replace(random_network(rng, graph), min_tracks=0, max_tracks=3)
+        duals = rng.normal(size=2 * graph.n_nodes + 1)
+        if seed % 4 == 1:  # lets a grid skip some nodes
+            duals[: graph.n_nodes] = -np.abs(duals[: graph.n_nodes])
+        program = network.program
+        reduced = program.reduced_costs(duals)
+        upper = np.minimum(program.upper, 1)
+        if network.contradiction() or (network.node.upper < 1).any():
+            continue
+        least = np.where(reduced < 0, upper, program.lower) @ reduced + 3 * min(duals[-1], 0)
+        assert certificate.dual_bound(network, duals) == pytest.approx(least)
 
 
 @pytest.mark.parametrize("count", [0, 1, 20, 150, 300, 301])

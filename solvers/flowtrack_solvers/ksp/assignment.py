@@ -1,49 +1,93 @@
 """The order in which the kernels run: cheap searches first, and the clock between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from flowtrack.arrays import Floats, Ints
+from flowtrack.arrays import Floats, Ints, frozen
 from flowtrack.graph import Adjacency
 from flowtrack.jit import running_time
 from flowtrack.problem import FlowNetwork, SparseVector
-from flowtrack_solvers.ksp import search, start
-from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, InfeasibleError, Nodes, Side
+from flowtrack.threads import each, ranges
+from flowtrack_solvers.ksp import search, start, sweep
+from flowtrack_solvers.ksp.sides import (
+    FREE,
+    OUTSIDE,
+    Costs,
+    InfeasibleError,
+    Side,
+    empty_sides,
+    fix,
+)
+from flowtrack_solvers.ksp.spans import inner_rows, spans_of
 
 # A row that searched far while its neighbours were still free would take another track's column,
 # and pass the gap on through the whole sequence. So all short searches go before any long one.
 _BUDGETS = (16, 128, 1024, 8192, 65_536)
+_SHORT = 2  # how many of those are tried within a span
 _NEARBY = 1 / 32  # of the graph; a search that gets further is cheaper finished than given up
-_SPARSE = 16  # edges per node in use, up to which a look at all of them is the quickest
 _CHANGED = 1 / 8  # of the nodes in use; if more lose their arcs, a new start is quicker
 _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
+_STRIDE = 32  # frames by which a sweep's frontier moves
+_MOST_SCANS = 32  # of each row in a sweep, after which Dijkstra's algorithm takes over
+
+_Facing = tuple[Adjacency, Costs, Side, Side]
+
+
+class ExhaustedError(Exception):
+    """The searches have scanned all the rows that they were allowed."""
 
 
 @dataclass
-class Assignment:
-    """A partial assignment that is optimal for the rows and columns that it has matched."""
+class Effort:
+    """What a solve may still spend: time, and rows for its long searches to scan."""
 
-    network: FlowNetwork
-    costs: Costs
-    rows: Side
-    columns: Side
-    all_duals: Floats  # the columns', the rows', and room for one more
     deadline: float
-    base_toll: float  # included in the columns' outside costs
-    entry_toll: float = 0.0  # not included: the price of adding and removing tracks
-    exit_toll: float = 0.0
+    rows: float = np.inf
+
+    def spend(self, rows: int) -> None:
+        if rows:
+            self.rows -= rows
+            if self.rows < 0:
+                raise ExhaustedError
+        if running_time() >= self.deadline:
+            raise TimeoutError
+
+
+class Assignment:
+    """A partial assignment that is optimal for the rows and columns that it has matched.
+
+    It begins with `complete`, `resume` or `without_tracks`. Every entry is dearer by `toll`, which
+    the duals report, and by `tie_break`, which they do not.
+    """
+
+    def __init__(
+        self, network: FlowNetwork, costs: Costs, effort: Effort, toll: float, tie_break: float
+    ) -> None:
+        self.network, self.costs, self.base_toll = network, costs, toll
+        self.rows, self.columns, self._duals = empty_sides(network, toll + tie_break)
+        self.entry_toll = self.exit_toll = 0.0  # further ones, from adding and removing tracks
+        self._effort, self._has_fixed_sides = effort, False
+        self._n_nodes = n = network.graph.n_nodes
+        self._place, self._parent = np.zeros(n, np.int32), np.empty(n, np.int32)
+        self._batch = 1 + _WORK * n // (network.graph.n_edges + 2 * n + 1)  # in rows
 
     def complete(self) -> None:
         """Match every row and every column, with any number of tracks."""
-        floor = -np.inf
-        if self.costs.edge_step == 0:
-            floor = float(self.costs.edge[0] - self.columns.dual.max(initial=0.0))
-        for first, stop in self._batches(last_first=False):
-            start.leave_background_unused(*self._facing(forward=True), floor, first, stop)
-        self._assign_the_rest()
+        # If every column starts at the price of its entry, those left over need no search. But the
+        # rows' searches must then reach twice as far, which on a grid is eight times the nodes.
+        graph, most = self.network.graph, 0.0
+        if graph.grid is None and len(graph.entries) == graph.n_nodes > 0:
+            dearest = float(self.columns.gate_cost.max()) + self.columns.toll
+            most = dearest if dearest < np.inf else 0.0
+        self._clear(np.array([most]))
+        floor = float(self.costs.edge[0]) - most if self.costs.edge_step == 0 else -np.inf
+        spans = spans_of(graph.successors, self._n_nodes)
+        seams, waiting = zip(*each(partial(self._assign_within, floor), spans), strict=True)
+        left = [self._assign_easily(seam, floor, self._tree) for seam in seams if seam is not None]
+        self._assign_the_rest(np.sort(np.concatenate([*waiting, *left]))[::-1].copy())
 
     def resume(self, x: SparseVector, duals: Floats) -> bool:
         """`complete`, from another flow and its duals. False if too little of them still holds."""
@@ -52,22 +96,23 @@ class Assignment:
         before[nodes.index] = OUTSIDE
         tail, head = graph.endpoints(edges.index)
         before[tail] = head
-        columns = self.columns
-        free = columns.mate == FREE
-        np.minimum(duals[: graph.n_nodes], columns.outside_cost, out=columns.dual, where=free)
-        lost = sum(
-            start.keep_tight(*self._facing(forward=True), before, first, stop)
-            for first, stop in self._batches(last_first=False)
-        )
+        if not np.isfinite(duals).all():
+            return False
+        self._clear(np.ascontiguousarray(duals[: graph.n_nodes], dtype=np.float64))
+        facing, everything = self._facing(forward=True), slice(0, graph.n_nodes)
+        lost = sum(start.keep_tight(*facing, before, *b) for b in self._batches(everything))
         if lost > _CHANGED * len(nodes.index) + _BUDGETS[0]:
             return False
-        self._assign_the_rest()
+        free = _free(self.rows, everything)[::-1].copy()
+        self._assign_the_rest(self._search_shortly(facing, free, self._tree))
         return True
 
-    def _assign_the_rest(self) -> None:
-        self._assign(forward=True)
-        if start.take_tight_entries(self.columns):
-            self._assign(forward=False)
+    def without_tracks(self) -> None:
+        """Leave every node unused. That needs a network without pins, numbered in order of time."""
+        self._clear(np.zeros(1))
+        for batch in self._batches(slice(0, self._n_nodes)):
+            toll = sweep.leave_all_unused(*self._facing(forward=True), *batch)
+            self.exit_toll = max(self.exit_toll, toll)
 
     @property
     def n_tracks(self) -> int:
@@ -81,113 +126,144 @@ class Assignment:
         self.columns.dual[entered] -= length
         self.entry_toll -= length
 
+    def add_track_by_sweeps(self) -> bool:
+        """As `add_track`, and quicker where that has to search all nodes. False if it gives up."""
+        facing, labels, n, scanned = self._facing(forward=True), self._labels, self._n_nodes, 0
+        stride = 1 + _STRIDE * len(labels.waiting) // max(len(self.network.graph.frames), 1)
+        sweep.begin(self.columns, labels, self.entry_toll)
+        while more := sweep.advance(*facing, labels, self.exit_toll, stride, self._batch):
+            self._effort.spend(0)
+            if (scanned := scanned + more) > _MOST_SCANS * n:
+                return False
+        length, last = float(labels.length[0]), int(labels.state[sweep.LAST_ROW])
+        if length == np.inf:
+            raise InfeasibleError
+        sweep.make_tight(self.rows, self.columns, labels)
+        search.move_along(self.rows, self.columns, labels.parent, last, OUTSIDE)
+        self.entry_toll -= length
+        return True
+
     def remove_track(self) -> None:
         """Augment along the shortest path from any track's end to any track's start."""
         ends = np.flatnonzero(self.rows.mate == OUTSIDE)
         ends = ends[self.rows.dual[ends] > -np.inf]  # not the pinned ones
         self.exit_toll += self._augment(ends, True, np.inf)
 
-    def flow(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The nodes, edges, entries and exits in use, each in order."""
-        graph = self.network.graph
-        nodes, starts, ends = start.nodes_taken(self.rows, self.columns)
-        edges = self._edges(nodes, len(nodes) - len(ends))
-        entries, exits = (
-            used if len(gates) == graph.n_nodes else gates.searchsorted(used)
-            for gates, used in ((graph.entries, starts), (graph.exits, ends))
-        )
-        return nodes, edges, entries, exits
-
-    def _edges(self, nodes: Ints, count: int) -> Ints:
-        graph, mate = self.network.graph, self.rows.mate
-        edges = np.empty(count + 1, np.int64)
-        if graph.successors.period >= graph.n_nodes and graph.n_edges <= _SPARSE * len(nodes):
-            tail, head = graph.edges["tail"], graph.edges["head"]
-            if start.edges_between_mates(tail, head, mate, edges) == count:  # none is parallel
-                return edges[:count]
-        edges = edges[:count]
-        start.edges_taken(graph.successors, self.costs, mate, nodes, edges)
-        if len(pinned := self.network.edge.forced):  # a parallel edge may be cheaper
-            edges[graph.endpoints(edges)[0].searchsorted(graph.endpoints(pinned)[0])] = pinned
-        return np.sort(edges, kind="stable")
-
     def duals(self) -> Floats:
         """Of the nodes' inflow rows, their outflow rows and the number of tracks. Call it last."""
-        duals = self.all_duals
+        duals, rows, columns = self._duals, self.rows, self.columns
         if self.exit_toll:
-            self.columns.dual[:] += self.exit_toll
-            self.rows.dual[:] -= self.exit_toll
+            columns.dual[:] += self.exit_toll
+            rows.dual[:] -= self.exit_toll
         duals[-1] = -(self.base_toll + self.entry_toll + self.exit_toll)
-        if duals.min() == -np.inf:  # fixed sides: any dual will do that makes no arc attractive
-            arcs = (
-                -self.costs.node,
-                self.costs.edge,
-                self.rows.outside_cost,
-                self.columns.outside_cost,
-            )
-            cheapest = min(cost.min(initial=0.0) for cost in arcs)
+        if self._has_fixed_sides:  # any dual will do that makes no arc attractive
+            gates = (side.gate_cost + side.toll for side in (rows, columns))
+            cheapest = min(c.min(initial=0.0) for c in (-self.costs.node, self.costs.edge, *gates))
             duals[duals == -np.inf] = cheapest - max(duals.max(), 0.0)
         return duals
 
     @cached_property
     def _tree(self) -> search.Tree:
-        return search.empty_tree(self.network.graph.n_nodes)
+        return search.empty_tree(self._place, self._parent, self._n_nodes)
 
     @cached_property
-    def _batch(self) -> int:
-        """The rows that are scanned between two looks at the clock."""
-        graph = self.network.graph
-        return 1 + _WORK * graph.n_nodes // (graph.n_edges + 2 * graph.n_nodes + 1)
+    def _labels(self) -> sweep.Labels:
+        return sweep.empty_labels(self._parent)
 
-    def _batches(self, last_first: bool) -> Iterator[tuple[int, int]]:
-        n_nodes = self.network.graph.n_nodes
-        for first in range(0, n_nodes, self._batch)[:: -1 if last_first else 1]:
-            self._check_clock()
-            yield first, min(first + self._batch, n_nodes)
+    def _batches(self, span: slice) -> Iterator[tuple[int, int]]:
+        for first in range(span.start, span.stop, self._batch):
+            self._effort.spend(0)
+            yield first, min(first + self._batch, span.stop)
 
-    def _facing(self, forward: bool) -> tuple[Adjacency, Costs, Side, Side]:
+    def _facing(self, forward: bool) -> _Facing:
         if forward:
             return self.network.graph.successors, self.costs, self.rows, self.columns
         return self.network.graph.predecessors, self.costs, self.columns, self.rows
 
-    def _assign(self, forward: bool) -> None:
-        """Match the free rows; or, backward in time, the free columns."""
-        problem = self._facing(forward)
-        mate = problem[2].mate
-        waiting: Nodes = np.empty_like(mate)
-        count = 0
-        for first, stop in self._batches(last_first=forward):
-            count += start.take_cheapest(*problem, waiting[count:], first, stop, forward)
-        waiting = waiting[:count]
-        for budget in _BUDGETS:
-            if not len(waiting) or budget > max(_BUDGETS[1], _NEARBY * len(mate)):
+    def _clear(self, most: Floats) -> None:
+        """Free all that the bounds do not fix. Fresh memory is slow, so this minds the clock."""
+
+        def clear(part: slice) -> None:
+            self._effort.spend(0)
+            start.clear(self.rows, self.columns, frozen(most), part.start, part.stop)
+
+        each(clear, ranges(self._n_nodes, 1 << 18))
+        self._has_fixed_sides = fix(self.network, self.rows, self.columns)
+
+    def _assign_within(self, floor: float, span: slice) -> tuple[slice | None, Ints]:
+        """Assign the span's inner rows. Returns its other rows, and those that still wait."""
+        inner = inner_rows(self.network.graph.successors, self._n_nodes, span)
+        tree = search.empty_tree(self._place, self._parent, span.stop - span.start)
+        seam = slice(inner.stop, span.stop) if inner.stop < span.stop else None
+        return seam, self._assign_easily(inner, floor, tree)
+
+    def _assign_easily(self, rows: slice, floor: float, tree: search.Tree) -> Ints:
+        """Assign those of the `rows` that need no long search, and return the others."""
+        facing = self._facing(forward=True)
+        for batch in self._batches(rows):
+            start.leave_background_unused(*facing, floor, *batch)
+        return self._search_shortly(facing, _free(self.rows, rows)[::-1].copy(), tree)
+
+    def _assign_the_rest(self, waiting: Ints) -> None:
+        """Match these rows, which need long searches; then, backward in time, the free columns."""
+        self._search_at_length(waiting, forward=True)
+        free = _free(self.columns, slice(0, self._n_nodes))
+        if start.take_tight_entries(self.columns, free):
+            free = free[self.columns.mate[free] == FREE]
+            waiting = self._search_shortly(self._facing(forward=False), free, self._tree)
+            self._search_at_length(waiting, forward=False)
+
+    def _search_shortly(self, facing: _Facing, free: Ints, tree: search.Tree) -> Ints:
+        parts = [free[first:stop] for first, stop in self._batches(slice(0, len(free)))]
+        for number, part in enumerate(parts):
+            self._effort.spend(0)
+            parts[number] = part[: start.take_cheapest(*facing, part)]
+        waiting = np.concatenate(parts) if parts else free
+        return self._search(facing, waiting, tree, _BUDGETS[:_SHORT], counted=False)
+
+    def _search_at_length(self, waiting: Ints, forward: bool) -> None:
+        if len(waiting):
+            budgets = [b for b in _BUDGETS[_SHORT:] if b <= _NEARBY * self._n_nodes]
+            waiting = self._search(
+                self._facing(forward), waiting, self._tree, budgets, counted=True
+            )
+            for root in waiting[:, None]:
+                self._augment(root, forward, 0.0)
+
+    def _search(
+        self, facing: _Facing, free: Ints, tree: search.Tree, budgets: Sequence[int], counted: bool
+    ) -> Ints:
+        """Try each budget on the rows that are still free, and return those that remain."""
+        for budget in budgets:
+            if not len(free):
                 break
             tried = 0
-            while tried < len(waiting):
-                self._check_clock()
-                tried += search.assign_nearby(
-                    *problem, self._tree, waiting[tried:], budget, self._batch
+            while tried < len(free):
+                more, scanned = search.assign_nearby(
+                    *facing, tree, free[tried:], budget, self._batch
                 )
-            waiting = waiting[mate[waiting] == FREE]
-        for root in waiting[:, None]:
-            self._augment(root, forward, 0.0)
+                self._effort.spend(scanned * counted)
+                tried += more
+            free = free[facing[2].mate[free] == FREE]
+        return free
 
     def _augment(
-        self, roots: Ints | Nodes, forward: bool, exit_toll: float, may_take_entry: bool = True
+        self, roots: Ints, forward: bool, exit_toll: float, may_take_entry: bool = True
     ) -> float:
         """Search from `roots` for as long as it takes, augment, and return the path's length."""
-        problem, tree = self._facing(forward), self._tree
+        facing, tree = self._facing(forward), self._tree
         tree.state[search.REACHED] = len(roots)
         tree.reached[: len(roots)], tree.distance[: len(roots)] = roots, 0.0
-        self._check_clock()
-        while not search.grow(*problem, tree, exit_toll, may_take_entry, self._batch):
-            self._check_clock()
+        while not search.grow(*facing, tree, exit_toll, may_take_entry, self._batch):
+            self._effort.spend(0)
+        self._effort.spend(int(tree.state[search.SCANNED]))
         length = float(tree.length[0])
         if length == np.inf:
             raise InfeasibleError
-        search.finish(problem[2], problem[3], tree, True)
+        search.finish(facing[2], facing[3], tree, True)
         return length
 
-    def _check_clock(self) -> None:
-        if running_time() >= self.deadline:
-            raise TimeoutError
+
+def _free(side: Side, span: slice) -> Ints:
+    free: Ints = (side.mate[span] == FREE).nonzero()[0] + span.start
+    return free

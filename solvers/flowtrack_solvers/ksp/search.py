@@ -11,7 +11,7 @@ import numpy as np
 from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Adjacency
 from flowtrack.jit import in_place_kernel
-from flowtrack_solvers.ksp.sides import OUTSIDE, Costs, Nodes, Side
+from flowtrack_solvers.ksp.sides import OUTSIDE, Costs, Nodes, Side, outside_cost
 
 # Positions in `Tree.state`.
 QUEUED, REACHED, SCANNED, LAST_ROW, LAST_COLUMN = range(5)
@@ -35,12 +35,13 @@ class Tree(NamedTuple):
     distance: Floats  # of those rows
 
 
-def empty_tree(n_nodes: int) -> Tree:
-    heap, parent, reached = np.empty((3, n_nodes + 2), np.int32)
-    key, distance = np.empty((2, n_nodes + 2))
+def empty_tree(place: Nodes, parent: Nodes, n_nodes: int) -> Tree:
+    """For searches among `n_nodes` nodes. Trees among other nodes may share the two arrays."""
+    heap, reached = np.empty(n_nodes + 2, np.int32), np.empty(n_nodes + 2, np.int32)
+    key, distance = np.empty(n_nodes + 2), np.empty(n_nodes + 2)
     key[_SETTLED] = -np.inf  # no path improves on a settled column
-    place, state = np.zeros(n_nodes, np.int32), np.zeros(5, np.int64)
-    return Tree(state, np.full(1, np.inf), heap, key, place, parent, reached, distance)
+    state, length = np.zeros(5, np.int64), np.array([np.inf])
+    return Tree(state, length, heap, key, place, parent, reached, distance)
 
 
 @in_place_kernel
@@ -73,7 +74,7 @@ def _pop(heap: Nodes, key: Floats, place: Nodes, size: int) -> None:
 def start_outside(columns: Side, tree: Tree, toll: float) -> None:
     """Root the tree at every entry that is not taken, each dearer by `toll`."""
     for column in range(len(columns.mate)):
-        distance = columns.outside_cost[column] + toll - columns.dual[column]
+        distance = outside_cost(columns, column) + toll - columns.dual[column]
         if distance < np.inf and columns.mate[column] >= 0:
             tree.state[QUEUED] += 1
             tree.parent[column] = OUTSIDE
@@ -116,10 +117,10 @@ def grow(
             break
         scanned += 1
 
-        distance = base + rows.outside_cost[row] + exit_toll
+        distance = base + outside_cost(rows, row) + exit_toll
         if distance < length:
             length, state[LAST_ROW], state[LAST_COLUMN] = distance, row, OUTSIDE
-        repeat, i = divmod(row, links.period)
+        repeat, i = (0, row) if row < links.period else divmod(row, links.period)
         first = links.start[i]
         stop = links.start[i + 1] if links.first <= row < links.stop else first
         # The row's own column, then its successors'. Unsigned positions need no test of sign.
@@ -152,6 +153,20 @@ def grow(
 
 
 @in_place_kernel
+def move_along(rows: Side, columns: Side, parent: Nodes, tail: int, column: int) -> None:
+    """Give each row the next column on the path whose last arc joins `tail` to `column`."""
+    while True:
+        if column >= 0:
+            columns.mate[column] = tail
+        if tail == OUTSIDE:
+            break
+        rows.mate[tail], column = column, rows.mate[tail]
+        if column < 0:
+            break
+        tail = parent[column]
+
+
+@in_place_kernel
 def finish(rows: Side, columns: Side, tree: Tree, augment: bool) -> None:
     """Empty the tree. If `augment`, first make its path tight and move each row along it."""
     for position in range(tree.state[REACHED]):
@@ -163,16 +178,8 @@ def finish(rows: Side, columns: Side, tree: Tree, augment: bool) -> None:
             tree.place[rows.mate[row]] = _UNSEEN
     for at in range(1, tree.state[QUEUED] + 1):
         tree.place[tree.heap[at]] = _UNSEEN
-    tail, column = tree.state[LAST_ROW], tree.state[LAST_COLUMN]
-    while augment:
-        if column >= 0:
-            columns.mate[column] = tail
-        if tail == OUTSIDE:
-            break
-        rows.mate[tail], column = column, rows.mate[tail]
-        if column < 0:
-            break
-        tail = tree.parent[column]
+    if augment:
+        move_along(rows, columns, tree.parent, tree.state[LAST_ROW], tree.state[LAST_COLUMN])
     tree.state[QUEUED] = tree.state[REACHED] = tree.state[SCANNED] = 0
     tree.length[0] = np.inf
 
@@ -184,19 +191,21 @@ def assign_nearby(
     rows: Side,
     columns: Side,
     tree: Tree,
-    waiting: Nodes,
+    waiting: Ints,
     budget: int,
     work: int,
-) -> int:
+) -> tuple[int, int]:
     """Assign those of the free rows `waiting` whose searches scan at most `budget` rows each.
 
-    Returns how many were tried, which is all unless more than `work` rows were scanned.
+    Returns how many were tried, which is all unless over `work` rows were scanned; and how many
+    rows were scanned.
     """
+    scanned, may_take_entry = 0, budget >= 0  # for a literal True, `grow` would be compiled again
     for tried, row in enumerate(waiting):
-        if work < 0:
-            return tried
+        if scanned > work:
+            return tried, scanned
         tree.reached[0], tree.distance[0], tree.state[REACHED] = row, 0.0, 1
-        over = grow(links, costs, rows, columns, tree, 0.0, True, budget)
-        work -= tree.state[SCANNED]
+        over = grow(links, costs, rows, columns, tree, 0.0, may_take_entry, budget)
+        scanned += tree.state[SCANNED]
         finish(rows, columns, tree, over and tree.length[0] < np.inf)
-    return len(waiting)
+    return len(waiting), scanned

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowtrack.arrays import Floats, Ints, compact, frozen
+from flowtrack.arrays import Bools, Floats, Ints, compact, frozen
+from flowtrack.graph import Adjacency
+from flowtrack.jit import in_place_kernel
 from flowtrack.problem import Columns, FlowNetwork
 
 Nodes = NDArray[np.int32]
@@ -28,7 +30,9 @@ class Side(NamedTuple):
 
     mate: Nodes
     dual: Floats
-    outside_cost: Floats  # of the exit or the entry; ∞ where there is none
+    has_gate: Bools  # an exit or an entry; one value for each node, or one for all
+    gate_cost: Floats  # likewise; ∞ where it is forbidden
+    toll: float  # on top of that
 
 
 class Costs(NamedTuple):
@@ -43,6 +47,22 @@ class InfeasibleError(Exception):
     """No set of tracks keeps the bounds."""
 
 
+@in_place_kernel
+def outside_cost(side: Side, node: int) -> float:
+    """Of the node's exit or entry; ∞ where there is none."""
+    cost = side.gate_cost[np.uint64(node * (len(side.gate_cost) > 1))] + side.toll
+    return cost if side.has_gate[np.uint64(node * (len(side.has_gate) > 1))] else np.inf
+
+
+@in_place_kernel
+def arcs_of(links: Adjacency, row: int) -> tuple[range, int, int]:
+    """The row's positions in the lists, and what its period adds to their nodes and edges."""
+    repeat, i = (0, row) if row < links.period else divmod(row, links.period)
+    stop = links.start[np.uint64(i + (links.first <= row < links.stop))]
+    positions = range(np.uint64(links.start[np.uint64(i)]), np.uint64(stop))
+    return positions, repeat * links.period, repeat * links.edges_per_period
+
+
 def costs_of(network: FlowNetwork) -> Costs:
     node, edge = network.node.cost, compact(_cost_if_allowed(network.edge))
     if len(pinned := _pinned(network.node)):
@@ -52,34 +72,25 @@ def costs_of(network: FlowNetwork) -> Costs:
     return Costs(node, edge, int(len(edge) != 1))
 
 
-def unassigned(network: FlowNetwork, entry_toll: float) -> tuple[Side, Side, Floats]:
-    """The rows and columns, with only what the bounds fix assigned; and the array of their duals.
+def empty_sides(network: FlowNetwork, entry_toll: float) -> tuple[Side, Side, Floats]:
+    """The rows and the columns, with no mate or dual written yet; and the array of their duals.
 
     That array is laid out as a result's duals are, which saves a copy of the largest one there is.
     """
-    graph, n_nodes = network.graph, network.graph.n_nodes
-    duals = np.zeros(2 * n_nodes + 1)
-    entry_cost = _per_node(network.entry, graph.entries, n_nodes, entry_toll)
-    exit_cost = _per_node(network.exit, graph.exits, n_nodes, 0.0)
-    rows = Side(np.full(n_nodes, FREE, np.int32), duals[n_nodes:-1], exit_cost)
-    columns = Side(rows.mate.copy(), duals[:n_nodes], entry_cost)
-    # If every column starts at the price of its entry, those left over need no search. But the
-    # rows' searches must then reach twice as far, which on a grid is eight times the nodes.
-    if graph.grid is None and entry_cost.max(initial=0.0) < np.inf:
-        columns.dual[:] = entry_cost
-    elif compact(network.entry.cost).min(initial=0.0) + entry_toll < 0:
-        np.minimum(entry_cost, 0.0, out=columns.dual)
-    _fix(network, rows, columns)
+    graph, n = network.graph, network.graph.n_nodes
+    duals, mates = np.empty(2 * n + 1), np.empty(2 * n, np.int32)
+    rows = Side(mates[n:], duals[n:-1], *_gates(network.exit, graph.exits, n), 0.0)
+    columns = Side(mates[:n], duals[:n], *_gates(network.entry, graph.entries, n), entry_toll)
     return rows, columns, duals
 
 
-def _fix(network: FlowNetwork, rows: Side, columns: Side) -> None:
-    """Assign the closed nodes to themselves and the pinned arcs' ends to each other."""
+def fix(network: FlowNetwork, rows: Side, columns: Side) -> bool:
+    """Assign the closed nodes to themselves and the pinned arcs' ends to each other, if any."""
     graph = network.graph
     closed = _closed(network.node)
     edges, entries, exits = _pinned(network.edge), _pinned(network.entry), _pinned(network.exit)
     if not (len(closed) or len(edges) or len(entries) or len(exits)):
-        return
+        return False
     tails, heads = graph.endpoints(edges)
     for side, ends, mates, outside in (
         (rows, tails, heads, graph.exits[exits]),
@@ -90,24 +101,33 @@ def _fix(network: FlowNetwork, rows: Side, columns: Side) -> None:
         side.dual[fixed] = -np.inf
         if np.count_nonzero(side.mate != FREE) < len(fixed):
             raise InfeasibleError
+    return True
 
 
-def _per_node(arcs: Columns, nodes: Ints, n_nodes: int, toll: float) -> Floats:
+def _gates(arcs: Columns, nodes: Ints, n_nodes: int) -> tuple[Bools, Floats]:
+    cost = compact(_cost_if_allowed(arcs))
     if len(nodes) == n_nodes:
-        return _cost_if_allowed(arcs) + toll
-    cost = np.full(n_nodes, np.inf)
-    cost[nodes] = compact(_cost_if_allowed(arcs)) + toll
-    return cost
+        return np.ones(1, np.bool_), frozen(np.ascontiguousarray(cost, dtype=np.float64))
+    has_gate = np.zeros(n_nodes, np.bool_)
+    has_gate[nodes] = True
+    if (cost == cost[:1]).all():
+        return has_gate, frozen(np.full(1, cost[0] if len(cost) else 0, np.float64))
+    by_node = np.zeros(n_nodes)
+    by_node[nodes] = cost
+    return has_gate, frozen(by_node)
 
 
 def _cost_if_allowed(arcs: Columns) -> Floats:
-    closed = compact(arcs.upper) < 1
-    return np.where(closed, np.inf, arcs.cost) if closed.any() else arcs.cost
+    return np.where(arcs.upper < 1, np.inf, arcs.cost) if _any_closed(arcs) else arcs.cost
 
 
 def _closed(columns: Columns) -> Ints:
-    closed = compact(columns.upper) < 1
-    return np.flatnonzero(columns.upper < 1) if closed.any() else np.empty(0, np.int64)
+    return np.flatnonzero(columns.upper < 1) if _any_closed(columns) else np.empty(0, np.int64)
+
+
+def _any_closed(columns: Columns) -> bool:
+    upper = compact(columns.upper)
+    return bool((upper[0] if len(upper) == 1 else upper.min(initial=1)) < 1)
 
 
 def _pinned(columns: Columns) -> Ints:

@@ -7,7 +7,6 @@ from flowtrack.arrays import Floats, compact
 from flowtrack.limits import require_memory
 from flowtrack.problem import FlowNetwork, Options, Progress, Result, SparseVector, Status
 from flowtrack_solvers.ksp.ceiling import pays_in_full, under_rising_ceilings
-from flowtrack_solvers.ksp.sides import InfeasibleError
 
 _BYTES_PER_NODE = 80
 
@@ -22,20 +21,22 @@ class Ksp:
 
     name = "ksp"
     takes = (FlowNetwork,)
-    honours = ("time_limit", "gap", "threads", "start")  # exact on one thread, it meets any limit
+    honours = ("time_limit", "gap", "threads", "start")
 
     def solve(self, problem: FlowNetwork, options: Options) -> Result:
         _require_unit_nodes(problem)
         n_bytes = _BYTES_PER_NODE * problem.graph.n_nodes
         require_memory(n_bytes, f"ksp on {problem.graph.n_nodes:,} nodes", "track in windows")
         from flowtrack.jit import running_time  # imports numba
+        from flowtrack_solvers.ksp.flow import flow_of
+        from flowtrack_solvers.ksp.sides import InfeasibleError
         from flowtrack_solvers.ksp.track_count import optimal_assignment
 
         deadline = math.inf if options.time_limit is None else running_time() + options.time_limit
 
         def optimum(network: FlowNetwork) -> tuple[SparseVector, Floats]:
-            assignment = optimal_assignment(network, deadline, options.start)
-            return network.unit_flow(*assignment.flow()), assignment.duals()
+            best = optimal_assignment(network, deadline, options.start)
+            return flow_of(network, best.costs, best.rows, best.columns), best.duals()
 
         try:
             for cut in under_rising_ceilings(problem):

@@ -1,22 +1,29 @@
-"""Kernels that assign, in one pass, all that needs no search; and those that read the result."""
+"""Kernels that assign, in one pass, all that needs no search."""
 
 import numpy as np
 
-from flowtrack.arrays import Ints
+from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Adjacency
-from flowtrack.jit import in_place_kernel, kernel
-from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, Nodes, Side
+from flowtrack.jit import in_place_kernel
+from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, Nodes, Side, arcs_of, outside_cost
 
 _ROUNDING = 2.0**-40
 
 
 @in_place_kernel
-def _span(links: Adjacency, row: int) -> tuple[range, int, int]:
-    """The row's positions in the lists, and what its period adds to their nodes and edges."""
-    repeat, i = (0, row) if row < links.period else divmod(row, links.period)
-    stop = links.start[i + (links.first <= row < links.stop)]
-    positions = range(np.uint64(links.start[i]), np.uint64(stop))
-    return positions, repeat * links.period, repeat * links.edges_per_period
+def clear(rows: Side, columns: Side, most: Floats, first: int, stop: int) -> None:
+    """Free these nodes' sides. A column's dual is the cost of its entry, up to `most`."""
+    for node in range(np.uint64(first), np.uint64(stop)):
+        rows.mate[node] = columns.mate[node] = FREE
+        rows.dual[node] = 0.0
+    if len(most) == 1 and len(columns.gate_cost) == 1:
+        price = min(columns.gate_cost[0] + columns.toll, most[0])
+        if price == most[0] or (len(columns.has_gate) == 1 and columns.has_gate[0]):
+            for node in range(np.uint64(first), np.uint64(stop)):
+                columns.dual[node] = price
+            return
+    for node in range(first, stop):
+        columns.dual[node] = min(outside_cost(columns, node), most[node * (len(most) > 1)])
 
 
 @in_place_kernel
@@ -28,68 +35,69 @@ def leave_background_unused(
     No edge costs less than `floor` after its column's dual, which spares a grid the look at them.
     """
     for row in range(first, stop):
-        if costs.node[row] < 0 or rows.mate[row] != FREE or columns.dual[row] == -np.inf:
+        at = np.uint64(row)  # unsigned positions need no test of sign
+        node_cost, dual = costs.node[at], columns.dual[at]
+        if node_cost < 0 or rows.mate[at] != FREE or dual == -np.inf:
             continue
-        own = -costs.node[row] - columns.dual[row]
-        other = min(rows.outside_cost[row], floor)
+        own, exit_cost = -node_cost - dual, outside_cost(rows, row)
+        other = exit_cost if exit_cost < floor else floor
         if own > other:
-            other = rows.outside_cost[row]
-            positions, first_node, first_edge = _span(links, row)
+            other = exit_cost
+            positions, first_node, first_edge = arcs_of(links, row)
             for k in positions:
                 cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
-                other = min(other, cost - columns.dual[np.uint64(first_node + links.neighbour[k])])
-        if own <= other:
-            rows.mate[row] = columns.mate[row] = row
-            rows.dual[row] = other if other < np.inf else own
-            columns.dual[row] = -costs.node[row] - rows.dual[row]
+                cost -= columns.dual[np.uint64(first_node + links.neighbour[k])]
+                other = cost if cost < other else other
+        if own <= other and columns.mate[at] == FREE:
+            rows.mate[at] = columns.mate[at] = row
+            rows.dual[at] = other = other if other < np.inf else own
+            columns.dual[at] = -node_cost - other
 
 
 @in_place_kernel
-def take_cheapest(
-    links: Adjacency,
-    costs: Costs,
-    rows: Side,
-    columns: Side,
-    waiting: Nodes,
-    first: int,
-    stop: int,
-    last_first: bool,
-) -> int:
-    """Give each free row its cheapest arc if no row has that column. List and count the rest.
+def take_cheapest(links: Adjacency, costs: Costs, rows: Side, columns: Side, free: Ints) -> int:
+    """Give each of the `free` rows its cheapest arc if no row has that column.
 
-    Rows should come against the direction of their arcs. Otherwise, among equal costs, they skip
-    ever further ahead, and each surplus track that this leaves takes a search of the whole graph.
+    The others are moved to the front of the list, and counted. Rows should come against the
+    direction of their arcs. Otherwise, among equal costs, they skip ever further ahead, and each
+    surplus track that this leaves takes a search of the whole graph.
     """
     n_waiting = 0
-    for turn in range(stop - first):
-        row = stop - 1 - turn if last_first else first + turn
-        if rows.mate[row] != FREE:
-            continue
-        least, choice = -costs.node[row] - columns.dual[row], row
-        available = columns.mate[row] < 0
-        cost = rows.outside_cost[row]
-        second = max(least, cost)
-        if cost < least or (cost == least and not available):
-            least, choice, available = cost, OUTSIDE, True
-        positions, first_node, first_edge = _span(links, row)
-        for k in positions:
+    for row in free:
+        at = np.uint64(row)
+        own, exit_cost = -costs.node[at] - columns.dual[at], outside_cost(rows, row)
+        least, second, choice = own, exit_cost, row
+        if exit_cost < own:
+            least, second, choice = exit_cost, own, OUTSIDE
+        positions, first_node, first_edge = arcs_of(links, row)
+        for k in positions:  # no branch, as the processor could not foresee it
             column = first_node + links.neighbour[k]
             cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
             cost -= columns.dual[np.uint64(column)]
-            second = min(second, max(least, cost))
-            if cost < least or (cost == least and not available):
-                least, choice, available = cost, column, columns.mate[np.uint64(column)] < 0
+            choice ^= (choice ^ column) & -np.int64(cost < least)
+            dearer = least if least > cost else cost
+            second = dearer if dearer < second else second
+            least = cost if cost < least else least
+        available = choice < 0 or columns.mate[np.uint64(choice)] < 0
+        if not available and second == least:
+            choice, available = OUTSIDE, exit_cost == least
+            for k in positions:
+                if available:
+                    break
+                choice = first_node + links.neighbour[k]
+                cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
+                available = cost - columns.dual[choice] == least and columns.mate[choice] < 0
         if least < np.inf:
-            rows.dual[row] = least
+            rows.dual[at] = least
         if least < np.inf and available:
-            rows.mate[row] = choice
+            rows.mate[at] = choice
             if choice >= 0:
                 columns.mate[choice] = row
                 if second < np.inf:  # as dear as the row can bear, to put off other rows
-                    rows.dual[row] = second
+                    rows.dual[at] = second
                     columns.dual[choice] -= second - least
         else:
-            waiting[n_waiting] = row
+            free[n_waiting] = row
             n_waiting += 1
     return n_waiting
 
@@ -104,9 +112,9 @@ def keep_tight(
         if rows.mate[row] != FREE:
             continue
         mate, own = before[row], -costs.node[row] - columns.dual[row]
-        least = min(own, rows.outside_cost[row])
-        kept = own if mate == row else rows.outside_cost[row] if mate == OUTSIDE else np.inf
-        positions, first_node, first_edge = _span(links, row)
+        least = min(own, outside_cost(rows, row))
+        kept = own if mate == row else outside_cost(rows, row) if mate == OUTSIDE else np.inf
+        positions, first_node, first_edge = arcs_of(links, row)
         for k in positions:
             column = first_node + links.neighbour[k]
             cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
@@ -124,62 +132,12 @@ def keep_tight(
 
 
 @in_place_kernel
-def take_tight_entries(columns: Side) -> int:
-    """Give each free column its entry if that is what its dual pays for. Count the rest."""
+def take_tight_entries(columns: Side, free: Ints) -> int:
+    """Give each of the `free` columns its entry if its dual pays for that. Count the rest."""
     n_left = 0
-    for column in range(len(columns.mate)):
-        if columns.mate[column] == FREE:
-            if columns.dual[column] == columns.outside_cost[column]:
-                columns.mate[column] = OUTSIDE
-            else:
-                n_left += 1
+    for column in free:
+        if columns.dual[column] == outside_cost(columns, column):
+            columns.mate[column] = OUTSIDE
+        else:
+            n_left += 1
     return n_left
-
-
-@kernel
-def nodes_taken(rows: Side, columns: Side) -> tuple[Ints, Ints, Ints]:
-    """The nodes in use, and those of them where tracks start and end."""
-    n_nodes = n_tracks = 0
-    for row in range(len(rows.mate)):
-        n_nodes += rows.mate[row] != row
-        n_tracks += rows.mate[row] == OUTSIDE
-    nodes = np.empty(n_nodes, np.int64)
-    starts, ends = np.empty(n_tracks, np.int64), np.empty(n_tracks, np.int64)
-    n_nodes = n_starts = n_ends = 0
-    for row in range(len(rows.mate)):
-        if rows.mate[row] != row:
-            nodes[n_nodes], n_nodes = row, n_nodes + 1
-            if columns.mate[row] == OUTSIDE:
-                starts[n_starts], n_starts = row, n_starts + 1
-            if rows.mate[row] == OUTSIDE:
-                ends[n_ends], n_ends = row, n_ends + 1
-    return nodes, starts, ends
-
-
-@in_place_kernel
-def edges_taken(links: Adjacency, costs: Costs, mate: Nodes, nodes: Ints, edges: Ints) -> None:
-    """Write the cheapest edge from each of `nodes` to its mate, if that is a node."""
-    n_edges = 0
-    for row in nodes:
-        if mate[row] == OUTSIDE:
-            continue
-        positions, first_node, first_edge = _span(links, row)
-        least = np.inf
-        for k in positions:
-            if first_node + links.neighbour[k] == mate[row]:
-                edge = first_edge + links.edge[k]
-                if costs.edge[edge * costs.edge_step] < least:
-                    edges[n_edges], least = edge, costs.edge[edge * costs.edge_step]
-        n_edges += 1
-
-
-@in_place_kernel
-def edges_between_mates(tail: Ints, head: Ints, mate: Nodes, edges: Ints) -> int:
-    """Write and count the edges that join a row to its mate, until `edges` is full."""
-    n_edges = 0
-    for edge in range(len(tail)):
-        edges[np.uint64(n_edges)] = edge  # no branch, as the processor could not foresee it
-        n_edges += mate[np.uint64(tail[edge])] == head[edge]
-        if n_edges == len(edges):
-            break
-    return n_edges
