@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from flowtrack.clock import Deadline
 from flowtrack.errors import InputError, Interrupted, UnsupportedModelError
+from flowtrack.problem.convex.solving import with_convex_costs
 from flowtrack.problem.duals import from_network_duals
 from flowtrack.problem.during import Demand
 from flowtrack.problem.network import FlowNetwork
@@ -63,6 +64,7 @@ def _solved(problem: AnyProblem, backend: Solver, settings: Options) -> Result:
             better = no_worse_than(start, problem, result, settings.relax)
             result = result if better is result else verified(problem, better, settings)
         return replace(result, seconds=perf_counter() - started)
+    backend = with_convex_costs(backend, problem, settings.relax, solve)
     form, interrupted = _form_for(backend, problem, settings.relax), False
     if "start" not in backend.honours:
         start = None

@@ -2,10 +2,10 @@
 
 import math
 
-from flowtrack import UnsupportedModelError
 from flowtrack.arrays import Floats, compact
 from flowtrack.limits import require_memory
 from flowtrack.problem import FlowNetwork, Options, Progress, Result, SparseVector, Status
+from flowtrack_solvers.ksp.bundles import in_bundles
 from flowtrack_solvers.ksp.ceiling import pays_in_full, under_rising_ceilings
 
 _BYTES_PER_NODE = 80
@@ -24,7 +24,8 @@ class Ksp:
     honours = ("time_limit", "gap", "threads", "start")
 
     def solve(self, problem: FlowNetwork, options: Options) -> Result:
-        _require_unit_nodes(problem)
+        if compact(problem.node.upper).max(initial=0) > 1:
+            return in_bundles(problem, lambda unit: self.solve(unit, options))
         n_bytes = _BYTES_PER_NODE * problem.graph.n_nodes
         require_memory(n_bytes, f"ksp on {problem.graph.n_nodes:,} nodes", "track in windows")
         from flowtrack.jit import running_time  # imports numba
@@ -51,13 +52,3 @@ class Ksp:
         except TimeoutError:
             return Result(Status.LIMIT_WITHOUT_SOLUTION)
         return Result(Status.OPTIMAL, x, duals=duals, progress=Progress((duals,)))
-
-
-def _require_unit_nodes(network: FlowNetwork) -> None:
-    capacity = compact(network.node.upper)
-    if capacity.max(initial=0) > 1:
-        node = int(capacity.argmax())
-        raise UnsupportedModelError(
-            f"ksp takes at most one track through a node, but {network.node.describe(node)} "
-            f"may carry {capacity[node]:g}; use the solver 'auto'"
-        )
