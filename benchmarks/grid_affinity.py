@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,25 +12,12 @@ from flowtrack_formulations import Berclaz, GridAffinity
 from flowtrack_formulations.grid_affinity import Crossings
 from measuring import (
     cpu_timed,
-    few,
 )
 from tables import Rows, sized, table
 from walkers import Walkers
 
 # The defaults were chosen on seeds from 100, which are not measured here.
 DEFAULT = GridAffinity(**Crossings().settings)
-WALKERS: dict[str, dict[str, Any]] = {
-    "as it is": {},
-    "through each other": {"gap": 0},
-    "slow": {"speed": 0.3, "frames": 40},
-    "fast": {"speed": 1.7, "frames": 20},
-    "one cell a person": {"width": 0.4},
-    "wide patches": {"width": 2.2},
-    "scores up to 0.6": {"peak": 0.6},
-    "scores up to 90": {"scale": 100},
-    "noisy cues": {"colour_noise": 0.4, "heading_noise": 0.4, "flips": 0.05},
-    "misses and clutter": {"misses": 0.2, "clutter": 10},
-}
 CHEN = ft.Windows(50, 10, pin=True, lookahead=0)
 MATCH = 3  # cells, within which a track counts as on a person
 SEEDS = range(sized(8, 1))
@@ -76,26 +62,6 @@ def cues() -> Rows:
             runs.append(scored(formulation.solve(data, threads=1), scene))
         switches, mean = sum(run["switches"] for run in runs), pd.DataFrame(runs).mean()
         yield clothing, name, switches, f"{mean['IDF1']:.1f}", f"{mean['error']:.2f}"
-
-
-@table("affinity-walkers", seconds=60, timed=False)
-def walkers() -> Rows:
-    """No parameter is set but the weights that leave a cue out."""
-    models = {
-        "Position": (False, GridAffinity(appearance_weight=0, orientation_weight=0)),
-        "+ appearance, distinct clothing": (False, GridAffinity(orientation_weight=0)),
-        "All cues, like clothing": (True, GridAffinity()),
-    }
-    yield "Model", "Scenes", "Switches", "Scenes with a wrong count", "Error, cells"
-    for name, (like, formulation) in models.items():
-        scenes = [
-            Walkers(seed=seed, like_clothing=like, **settings)
-            for settings in few(WALKERS.values())
-            for seed in SEEDS
-        ]
-        runs = pd.DataFrame(scored(formulation.solve(s.detections(), threads=1), s) for s in scenes)
-        counts = len(runs), runs["switches"].sum(), (runs["tracks"] != 2).sum()
-        yield name, *counts, f"{runs['error'].mean():.2f}"
 
 
 def timed(model: ft.Model) -> tuple[float, float, bool]:
