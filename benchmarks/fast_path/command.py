@@ -5,42 +5,43 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import peers
-from timing import Clock
-from workloads import DOORS, ROOM
+from timing import by_peer, of_command
+from workloads import DOORS, ROOM, brief
 
 import flowtrack as ft
 from flowtrack_formulations import Berclaz
+from tables import Rows, sized, table
 
 
-def command(clock: Clock) -> Iterator[str]:
-    room = ft.OccupancyMap(ROOM.occupancy().probabilities, defaults={"access": DOORS})
+@table("ksp-command", seconds=20, peers=["ortools", "numba"])
+def command() -> Rows:
+    room = ft.OccupancyMap(brief(ROOM).occupancy().probabilities, defaults={"access": DOORS})
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "room.ksp"), Path(folder, "tracks.csv")
         ft.write(room, source)
         warm = dict(os.environ, PYTHONPYCACHEPREFIX=str(Path(folder, "bytecode")))
         warm.pop("PYTHONDONTWRITEBYTECODE", None)
         track = [sys.executable, "-m", "flowtrack", "track", str(source), "-o", str(output)]
-        ours = clock.command(track, warm)
-        numba = clock.command([sys.executable, "-c", "import numba"], warm)
-    or_tools = clock.peer(peers.or_tools, Berclaz().build(room).problem.network).seconds
-    yield "| `flowtrack track`, s | OR-Tools' solve, s | `import numba`, s | Target, s |"
-    yield "|--:|--:|--:|--:|"
-    yield f"| {ours:.2f} | {or_tools:.2f} | {numba:.2f} | {or_tools / 4 + numba:.2f} |"
+        ours = of_command(track, warm)
+        numba = of_command([sys.executable, "-c", "import numba"], warm)
+    or_tools = by_peer(peers.or_tools, Berclaz().build(room).problem.network).seconds
+    yield "`flowtrack track`, s", "OR-Tools' solve, s", "`import numba`, s"
+    yield f"{ours:.2f}", f"{or_tools:.2f}", f"{numba:.2f}"
 
 
-def stopping(_: Clock) -> Iterator[str]:
-    """Always in elapsed time. The map is noise, on which searches are long."""
-    noise = np.random.default_rng(0).random((25_600, 28, 28))
-    Berclaz(access=DOORS).solve(ft.OccupancyMap(noise[:5]), "ksp")
+@table("ksp-stopping", seconds=15)
+def stopping() -> Rows:
+    """The map is noise, on which searches are long."""
+    noise = np.random.default_rng(0).random((sized(25_600, 1000), 28, 28))
+    Berclaz(access=DOORS).build(ft.OccupancyMap(noise[:5])).solve("ksp")
     model = Berclaz(access=DOORS).build(ft.OccupancyMap(noise))
     signal.signal(signal.SIGALRM, signal.default_int_handler)
-    yield "| Stopped after, s | Delay of a time limit, s | Delay of Ctrl-C, s |\n|--:|--:|--:|"
-    for seconds in (0.1, 1.0, 4.0):
+    yield "Stopped after, s", "Delay of a time limit, s", "Delay of Ctrl-C, s"
+    for seconds in sized((0.1, 1.0, 4.0), (0.01,)):
         solution = model.solve("ksp", time_limit=seconds)
         assert solution.status == "limit_without_solution", solution
         started = time.perf_counter()
@@ -49,5 +50,5 @@ def stopping(_: Clock) -> Iterator[str]:
             model.solve("ksp")
         except KeyboardInterrupt:
             delay = time.perf_counter() - started - seconds
-            yield f"| {seconds:g} | {solution.seconds - seconds:.2f} | {delay:.2f} |"
+            yield f"{seconds:g}", f"{solution.seconds - seconds:.2f}", f"{delay:.2f}"
     signal.signal(signal.SIGALRM, signal.SIG_DFL)

@@ -1,15 +1,16 @@
-"""Time and memory as a scene gets ten times as long. Each size has a process of its own."""
+"""Time and memory as a scene gets ten times as long."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from timing import Clock, in_new_process, milliseconds, peak_megabytes
-from workloads import DOORS, ROOM
+from speed import by_ksp
+from timing import in_new_process, milliseconds, once, peak_megabytes
+from workloads import DOORS, ROOM, SQUARE, VISITS, brief
 
 import flowtrack as ft
 from flowtrack.simulate import Scene
 from flowtrack_formulations import Berclaz, MinCostFlow
+from tables import Rows, sized, table
 
 _LONG = {
     "points, 200 people at a time": (
@@ -25,6 +26,13 @@ _LONG = {
         Scene(frames=8000, width=50, height=50, people=100, stay=150),
     ),
 }
+_BOUNDED = {
+    "grid, at most 5 tracks, 8 people at a time": (Berclaz(access=DOORS, max_tracks=5), VISITS),
+    "points, at most 40 tracks, 50 people at a time": (
+        MinCostFlow(max_distance=1.0, max_tracks=40),
+        SQUARE,
+    ),
+}
 
 
 class Usage(NamedTuple):
@@ -36,49 +44,60 @@ class Usage(NamedTuple):
     megabytes: float
 
 
-def usage(formulation: ft.Formulation, scene: Scene, clock: Clock) -> Usage:
-    def data(scene: Scene) -> ft.OccupancyMap | ft.Detections:
-        return scene.occupancy() if isinstance(formulation, Berclaz) else scene.detections()
+def _data(formulation: ft.Formulation, scene: Scene) -> ft.OccupancyMap | ft.Detections:
+    return scene.occupancy() if isinstance(formulation, Berclaz) else scene.detections()
 
+
+def usage(formulation: ft.Formulation, scene: Scene) -> Usage:
     def run() -> tuple[int, int, float]:
         model = formulation.build(given)
-        seconds, solution = clock.once(lambda: model.solve("ksp"))
+        seconds, solution = once(lambda: model.solve("ksp"))
         assert solution.status == "optimal", solution
         return model.graph.n_nodes, len(solution.tracks), seconds
 
-    given = data(replace(scene, frames=5))
+    given = _data(formulation, replace(scene, frames=5))
     run()  # loads the kernels
     idle = peak_megabytes()
-    given = data(scene)
-    runs = [clock.once(run)]
+    given = _data(formulation, scene)
+    runs = [once(run)]
     peak = peak_megabytes()
-    runs += [clock.once(run) for _ in range(2)]
+    runs += [once(run) for _ in range(2)]
     solve, whole = min(result[2] for _, result in runs), min(seconds for seconds, _ in runs)
     return Usage(*runs[0][1][:2], solve, whole, peak - idle, peak)
 
 
-def scaling(clock: Clock) -> Iterator[str]:
-    yield "| Scene | Nodes | Tracks | Solve, ms | Build to tracks, ms | Added memory, MB |"
-    yield "|---|--:|--:|--:|--:|--:|"
+@table("ksp-scaling", seconds=40)
+def scaling() -> Rows:
+    yield "Scene", "Nodes", "Tracks", "Solve, ms", "Build to tracks, ms", "Added memory, MB"
     for name, (formulation, scene) in _LONG.items():
-        scenes = (replace(scene, frames=scene.frames // 10), scene)
-        short, long = (in_new_process(usage, formulation, each, clock) for each in scenes)
+        frames = brief(scene).frames
+        scenes = (replace(scene, frames=frames // 10), replace(scene, frames=frames))
+        short, long = (in_new_process(usage, formulation, each) for each in scenes)
         for label, used in ((name, short), ("ten times the frames", long)):
             cells = [milliseconds(used.solve), milliseconds(used.whole)]
             cells.append(f"{used.added_megabytes:,.0f}")
             if used is long:
-                ratios = (
-                    after / before for before, after in zip(short[2:5], long[2:5], strict=True)
-                )
+                pairs = zip(cells, short[2:5], long[2:5], strict=True)
                 cells = [
-                    f"{cell} ({ratio:.1f}×)" for cell, ratio in zip(cells, ratios, strict=True)
+                    f"{cell} ({after / max(before, 1e-9):.1f}×)" for cell, before, after in pairs
                 ]
-            yield f"| {label} | {used.nodes:,} | {used.tracks:,} | {' | '.join(cells)} |"
-    yield "\nTargets: 15× the time, 12× the memory."
+            yield label, f"{used.nodes:,}", f"{used.tracks:,}", *cells
 
 
-def memory(clock: Clock) -> Iterator[str]:
-    yield "| Workload | Peak of the process, MB | Target |\n|---|--:|--:|"
+@table("ksp-max-tracks", seconds=20)
+def max_tracks() -> Rows:
+    lengths = sized((300, 3000), (10, 100))
+    yield "Scene", *(f"{frames:,} frames, ms" for frames in lengths), "Ratio"
+    for name, (formulation, scene) in _BOUNDED.items():
+        models = [formulation.build(_data(formulation, replace(scene, frames=n))) for n in lengths]
+        turns = [[by_ksp(model).seconds for model in models] for _ in range(sized(2, 1))]
+        short, long = map(min, zip(*turns, strict=True))
+        yield name, milliseconds(short), milliseconds(long), f"{long / short:.1f}×"
+
+
+@table("ksp-memory", seconds=6)
+def memory() -> Rows:
+    yield "Workload", "Peak of the process, MB"
     for cost in (0, 45):
-        used = in_new_process(usage, Berclaz(access=DOORS, entry_cost=cost), ROOM, clock)
-        yield f"| 28×28, 1,500 frames, entry cost {cost} | {used.megabytes:.0f} | 400 |"
+        used = in_new_process(usage, Berclaz(access=DOORS, entry_cost=cost), brief(ROOM))
+        yield f"28×28, 1,500 frames, entry cost {cost}", f"{used.megabytes:.0f}"
