@@ -123,8 +123,9 @@ class _Shares(Curves):
             self.knots, self._others = _snapped(filled + waiting), filled[:, :-1] + waiting[:, 1:]
         _require(~np.isnan(self.knots))
         integer = own.integer[columns]
+        has_integer = integer.any(axis=1)
         _require(_is_integral(1 / self._rate[integer]))
-        _require(_is_integral(np.hstack([least, most])[integer.any(axis=1)]))
+        _require(_is_integral(np.hstack([least[has_integer], most[has_integer]])))
 
     def set_values(self, counts: Floats, values: Floats) -> None:
         shares = (counts[:, None] - self._others).clip(self._least, self._most)
@@ -224,7 +225,8 @@ def _snapped(values: Floats) -> Floats:
 
 def _is_integral(values: Floats) -> Bools:
     """Infinite values are."""
-    return np.isclose(values, np.rint(values), rtol=0, atol=_ROUNDING)
+    nearest = np.rint(values)
+    return np.asarray((values >= nearest - _ROUNDING) & (values <= nearest + _ROUNDING))
 
 
 def _require(holds: Bools | np.bool_ | bool) -> None:

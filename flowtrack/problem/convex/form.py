@@ -176,4 +176,5 @@ def _shared(group: Ints, total: Floats, least: Floats, most: Floats) -> Floats:
     room = np.where(rest > 0, most - shares, shares - least)
     taken = np.where(is_first, 0, np.roll(running_sums(room, group), 1))
     shares += np.sign(rest) * (np.abs(rest) - taken).clip(0, room)
-    return np.asarray(shares[order.argsort()])
+    shares[order] = shares.copy()
+    return np.asarray(shares)

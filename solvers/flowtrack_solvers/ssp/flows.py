@@ -20,7 +20,7 @@ _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
 _ENDLESS = 2**62  # the room of an arc without a bound
 _NO_GAIN = 1e-9
 _TIE_BREAK = 2.0**-30  # on entries, times the costs' size up to 1, so that the fewest tracks win
-_FEW = 8  # paths that are quicker added or removed one by one than by solving again
+_FEW = 3  # solves that a toll takes to come near; a path at a time may be quicker
 _MOST_TOLLS = 16
 
 
@@ -50,9 +50,10 @@ def optimal_flow(network: FlowNetwork, deadline: float) -> tuple[SparseVector, F
 def _with_about(wanted: int, router: "_Router", best: Pseudoflow) -> Pseudoflow:
     """A toll moves the number of tracks by many at once: double it until it is enough, bisect."""
     surplus = router.n_tracks(best) - wanted
+    work_per_track = router.work_per_track(best)
     sign, too_low, too_high = np.sign(surplus), 0.0, np.inf if surplus > 0 else -router.least_toll
     for _ in range(_MOST_TOLLS):
-        if abs(surplus) <= _FEW * router.tracks_per_path(best) or too_high <= too_low:
+        if abs(surplus) * work_per_track <= _FEW * router.work or too_high <= too_low:
             break
         toll = (too_low + too_high) / 2 if too_high < np.inf else 2 * too_low or router.cost_size
         trial = router.at_toll(float(sign * toll))
@@ -68,13 +69,18 @@ class _Router:
 
     Attributes:
         least_toll: Below this, some path without bounds gains from every further track.
+        work: The arcs scanned since the last toll was set.
     """
 
     def __init__(self, network: FlowNetwork, deadline: float) -> None:
         arcs = self._arcs = Arcs.of(network)
         self._deadline, self._tree = deadline, routing.Tree.empty(arcs.n_vertices)
         self._entries = slice(*network.columns.starts[2:4])
-        self._is_grid = network.graph.grid is not None
+        # A vertex that starts at the price of its entry takes that without a search. But the other
+        # searches must then reach twice as far, which on a grid is eight times the nodes.
+        graph = network.graph
+        self._starts_at_entries = graph.grid is None and 2 * len(graph.entries) >= graph.n_nodes
+        self.work = 0
         own = slice(network.n_columns)  # without the bypass, whose part the toll takes
         room = np.where(arcs.is_open, _ENDLESS, arcs.upper - arcs.lower)[own]
         self._empty = Residual.of(arcs.n_vertices, arcs.tail[own], arcs.head[own], room)
@@ -82,6 +88,7 @@ class _Router:
         cost = arcs.cost[own].copy()
         self.cost_size = float(np.abs(cost).max(initial=0.0)) or 1.0
         cost[self._entries] += _TIE_BREAK * min(self.cost_size, 1.0)
+        self._dearest_entry = float(cost[self._entries].max(initial=0.0))
         self._cost = self._empty.both_ways(cost)
         self._spared = np.zeros(len(self._cost), dtype=bool)
         self._spared[self._empty.position] = _never_too_narrow(arcs, room)
@@ -94,10 +101,10 @@ class _Router:
     def at_toll(self, toll: float) -> Pseudoflow:
         """The optimum with any number of tracks, each dearer by `toll`."""
         self._check_clock()
+        self.work = len(self._cost)
         arcs, ceiling = self._arcs, self._from_source + toll
-        # A vertex that starts at the price of its entry takes that without a search. But the
-        # other searches must then reach twice as far, which on a grid is eight times the nodes.
-        potential = np.where(ceiling < (0 if self._is_grid else np.inf), ceiling, 0.0)
+        highest = max(self._dearest_entry + toll, 0.0) * self._starts_at_entries
+        potential = np.where(ceiling < np.inf, np.minimum(ceiling, highest), 0.0)
         potential[1::2][ceiling[1::2] == np.inf] = -np.inf
         potential[-2:] = toll, 0.0
         residual = self._empty._replace(room=self._empty.room.copy())
@@ -111,9 +118,10 @@ class _Router:
     def n_tracks(self, flow: Pseudoflow) -> int:
         return int(flow.excess[self._arcs.sink])
 
-    def tracks_per_path(self, flow: Pseudoflow) -> float:
+    def work_per_track(self, flow: Pseudoflow) -> float:
+        """To add or remove one: a search of all arcs, for as many as share an entry."""
         entered = flow.residual.flow(self._entries)
-        return float(entered[entered > 0].mean()) if entered.any() else 1.0
+        return len(self._cost) / (float(entered[entered > 0].mean()) if entered.any() else 1.0)
 
     def recount(self, flow: Pseudoflow, wanted: int) -> None:
         """Add or remove tracks by shortest paths between the source and the sink."""
@@ -132,7 +140,10 @@ class _Router:
             roots, done = roots[sign * flow.excess[roots] > 0], 0
             while done < len(roots):
                 self._check_clock()
-                done += routing.route(flow, self._tree, roots[done:], sign, n_inner, budget, _WORK)
+                more, left = routing.route(
+                    flow, self._tree, roots[done:], sign, n_inner, budget, _WORK
+                )
+                done, self.work = done + more, self.work + _WORK - left
         if (sign * flow.excess[roots] > 0).any():
             raise NoOptimumError(Status.INFEASIBLE)
 

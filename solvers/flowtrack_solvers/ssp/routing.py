@@ -75,12 +75,12 @@ def saturate(flow: Pseudoflow, spared: Bools, order: Ints) -> None:
 @kernel
 def route(
     flow: Pseudoflow, tree: Tree, roots: Ints, sign: int, n_inner: int, budget: int, work: int
-) -> int:
+) -> tuple[int, int]:
     """Send each root's excess on by shortest paths; or with a `sign` of −1, fetch what it lacks.
 
     The vertices from `n_inner` on give and take any amount. A root is left as it is once a search
     finds no path within `budget` vertices. Returns how many roots are done with, which is all
-    unless more than `work` arcs were scanned.
+    unless more than `work` arcs were scanned; and how much of that is left.
     """
     (start, head, reverse, room, _), cost, potential, excess = flow
     distance, parent, settled = tree
@@ -155,4 +155,4 @@ def route(
             room[arc] -= sign * amount
             room[reverse[arc]] += sign * amount
             end = head[reverse[arc]]
-    return done
+    return done, work
