@@ -1,4 +1,4 @@
-"""spfa, greedy and OR-Tools' min-cost flow, against brute force and against an LP."""
+"""ssp, spfa, greedy and OR-Tools' min-cost flow, against brute force and against an LP."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ import brute_force
 import flowtrack as ft
 from flowtrack.testing.problems import crossing
 
-EXACT = ["spfa", "ortools:min-cost-flow"]
+EXACT = ["ssp", "spfa", "ortools:min-cost-flow"]
 seeds = st.integers(0, 10**6)
 
 
@@ -88,7 +88,7 @@ def test_costs_that_scaling_wipes_out_give_no_claim_of_an_optimum(solver):
     assert result.bound is None or result.bound <= -14
 
 
-@pytest.mark.parametrize("solver", ["ortools:min-cost-flow", "highs"])
+@pytest.mark.parametrize("solver", [*EXACT, "highs"])
 def test_the_published_optimum(real_data, solver):
     graph = ft.read(real_data / "dimacs" / "mot-seq07.dimacs")
     solution = ft.Model(graph, brute_force.PRICED).solve(solver)
