@@ -98,7 +98,7 @@ def _vector(result: Result) -> SparseVector:
 
 def _optimum(network: FlowNetwork, start: SparseVector) -> Result:
     is_unit = compact(network.node.upper).max(initial=0) <= 1
-    result = solve(network, "ksp", start=start) if is_unit else solve(network, "spfa")
+    result = solve(network, "ksp", start=start) if is_unit else solve(network, "ssp")
     if result.duals is None:
         raise NoSolutionError(f"the network has no potentials: it is {result.status}")
     return result
