@@ -18,6 +18,7 @@ LP_ONLY = {"limit with a solution"}
 SKIPPED = {
     "ksp": NETWORKS_ONLY | {"unbounded"},
     "spfa": NETWORKS_ONLY,
+    "ssp": NETWORKS_ONLY,
     "hungarian": NETWORKS_ONLY | {"unbounded", "infeasible", "range rows"},
     "greedy": NETWORKS_ONLY | {"infeasible", "duals"},
     "highs": set(),
