@@ -42,6 +42,10 @@ class _ThroughNetwork:
         self.name, self.honours = solver.name, solver.honours
         self._solver, self._form, self._solve = solver, form, solve
 
+    def warm_up(self, problem: Problem, options: Options) -> None:
+        if hasattr(self._solver, "warm_up"):
+            self._solver.warm_up(self._form.network, options)
+
     def solve(self, problem: Problem, options: Options) -> Result:
         form, deadline = self._form, Deadline(options.time_limit)
         given = {name: value for name, value in vars(options).items() if name in self.honours}
