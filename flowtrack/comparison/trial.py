@@ -8,6 +8,7 @@ from time import perf_counter
 
 from flowtrack.errors import FlowtrackError, UnknownNameError, UnsupportedModelError
 from flowtrack.problem import Options, Problem, Result, Solver, get_solver, solve
+from flowtrack.problem.convex.solving import with_convex_costs
 from flowtrack.problem.solving import _form_for
 from flowtrack.testing.problems import crossing
 
@@ -52,6 +53,7 @@ def _timed(problem: Problem, solver: Solver, options: Options) -> tuple[Trial, b
     problem = copy(problem)
     vars(problem).pop("program", None)  # each solver that needs the matrix pays for it
     started = perf_counter()
+    solver = with_convex_costs(solver, problem, options.relax, solve)
     form = _form_for(solver, problem, options.relax)
     form_seconds = perf_counter() - started
     if hasattr(solver, "warm_up"):
