@@ -159,6 +159,7 @@ def _fragments(graph: Graph, paths: Tracks) -> Finding | None:
 
 
 def _duplicates(graph: Graph, used: Ints, stated: Statement) -> Finding | None:
+    used = used[np.diff(used, prepend=-1) > 0]  # a node with several tracks is no twin of itself
     if graph.grid is not None or not _has_twins(graph, used):
         return None
     one, _, apart = _twins(graph, used)
