@@ -22,9 +22,9 @@ def in_bundles(network: FlowNetwork, solve: Callable[[FlowNetwork], Result]) -> 
     for block in network.blocks:  # no arc carries more than a node
         bounds += [compact(block.lower), np.minimum(compact(block.upper), size)]
     if size == np.inf or any((each[each < np.inf] % size).any() for each in bounds):
-        node = network.node.describe(int(capacity.argmax()))
+        widest = network.node.describe(int(capacity.argmax()))
         raise UnsupportedModelError(
-            f"{node} may carry {f'{size:g}' if size < np.inf else 'several'} tracks, which ksp "
+            f"{widest} may carry {f'{size:g}' if size < np.inf else 'several'} tracks, which ksp "
             "takes only at one cost for all, and if every bound is a multiple of their number; "
             "use the solver 'auto' or 'ssp'"
         )
