@@ -120,7 +120,7 @@ class Cut:
     def _gates(self, layer: Layer, times: LayerTimes, nodes: Ints, side: Family) -> Ints:
         """Add the entries or the exits, the border's among them. Returns their nodes."""
         number, block = layer.block(side), self._problem.blocks[layer.block(side)]
-        source = found_in(side.gates(layer.graph), nodes)
+        source = _places(side.gates(layer.graph), nodes)
         real = source >= 0
         cost, lower, upper, crossing = np.zeros((4, len(nodes)))
         for values, whole in ((cost, block.cost), (lower, block.lower), (upper, block.upper)):
@@ -150,7 +150,7 @@ class Cut:
     def _known_crossings(self, layer: Layer, nodes: Ints, side: Family) -> tuple[Ints, Floats]:
         """The inner end and the value of each used edge across the border."""
         used = self._values(layer.block(Family.EDGE))
-        tail, head = (found_in(nodes, ends) for ends in layer.graph.endpoints(used.index))
+        tail, head = (_places(nodes, ends) for ends in layer.graph.endpoints(used.index))
         inner, outer = (head, tail) if side is Family.ENTRY else (tail, head)
         crosses = (inner >= 0) & (outer < 0)
         if side is Family.EXIT:
@@ -167,7 +167,7 @@ class Cut:
             edges = graph.predecessors.edges_at(times.nodes(self.frames[:link]))
         else:
             edges = graph.successors.edges_at(times.nodes(self.frames[-link:]))
-        tail, head = (found_in(nodes, ends) for ends in graph.endpoints(edges))
+        tail, head = (_places(nodes, ends) for ends in graph.endpoints(edges))
         inner, outer = (head, tail) if side is Family.ENTRY else (tail, head)
         block = self._problem.blocks[layer.block(Family.EDGE)]
         crosses = (outer < 0) & (block.upper[edges] > 0)
@@ -269,10 +269,19 @@ def _structure(times: LayerTimes, nodes: Ints) -> tuple[Stencil | Links, Ints]:
         edges = np.arange(first * moves, (first + count - 1) * moves)
         return Stencil((count, grid.height, grid.width), times.radius), edges
     edges = np.sort(graph.successors.edges_at(nodes))
-    tail, head = (found_in(nodes, ends) for ends in graph.endpoints(edges))
+    tail, head = (_places(nodes, ends) for ends in graph.endpoints(edges))
     table = {name: graph.nodes.at(name, nodes) for name in ("frame", "cell") if name in graph.nodes}
     inside = head >= 0
     return Links(table, tail[inside], head[inside], grid), edges[inside]
+
+
+def _places(nodes: Ints, wanted: Ints) -> Ints:
+    """As `found_in`. Nodes are mostly numbered by frame, and a run of numbers needs no search."""
+    if not len(nodes) or nodes[-1] - nodes[0] != len(nodes) - 1:
+        return found_in(nodes, wanted)
+    place: Ints = np.subtract(wanted, nodes[0], dtype=np.int64)
+    place[(place < 0) | (place >= len(nodes))] = -1
+    return place
 
 
 def _compact(values: Floats) -> Floats:

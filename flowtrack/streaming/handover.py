@@ -1,7 +1,7 @@
 """From the model of one stretch of a stream to that of another, which shares frames with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,7 +25,7 @@ class _Flow(NamedTuple):
     places: list[Ints]  # for each family, the node of each value; of an edge, its tail
     heads: Ints
     values: list[Floats]
-    links: dict[str, Array]  # the attributes of the used edges, if they were asked for
+    links: dict[str, Array]  # the attributes of some edges; see `with_links`
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,10 @@ class Handover:
     own: dict[str, Floats]
 
     @classmethod
-    def of(
-        cls, x: SparseVector, old: Timeline, frames: range, own: range, *, links: bool = False
-    ) -> Self:
-        """With `links`, it can also give another graph the edges that it lacks."""
+    def of(cls, x: SparseVector, old: Timeline, frames: range, own: range) -> Self:
         problem, parts = old.problem, old.problem.split(x)
         flows = [
-            _flow(times.graph, times.nodes(frames), parts[layer.blocks], links)
+            _flow(times.graph, times.nodes(frames), parts[layer.blocks])
             for layer, times in zip(problem.layers, old.layers, strict=True)
         ]
         numbers = range(problem.n_flow_blocks, len(parts))
@@ -87,19 +84,43 @@ class Handover:
         return SparseVector(new.problem.n_columns, columns[order], values[order])
 
     def completed(self, graph: Graph) -> Graph:
-        """`graph`, the one layer, with the used edges that it lacks since it is fitted to data."""
-        [flow], same = self.flows, np.flatnonzero(within(graph.nodes["frame"], self.frames))
+        """`graph`, the one layer, with this solution's edges where it is fitted differently.
+
+        It gets the used edges that it lacks. If side rows span frames, they depend on the unused
+        edges too, and so all edges within the frames are replaced.
+        """
+        [flow], frame = self.flows, graph.nodes["frame"]
+        same = np.flatnonzero(within(frame, self.frames))
         _require_same_nodes(flow, graph, same)
-        tail, head = same[flow.places[Family.EDGE]], same[flow.heads]
-        if not (lacks := _edges(graph, tail, head) < 0).any():
-            return graph
-        links = flow.links | {"tail": tail, "head": head}
+        links = flow.links | {end: same[flow.links[end]] for end in ("tail", "head")}
         if links.keys() != graph.edges.keys():
             raise UnsupportedModelError(f"the graph depends on distant frames; {_ADVICE}")
-        edges = {name: np.concatenate([graph.edges[name], links[name][lacks]]) for name in links}
+        if self.own_frames:
+            old, new = _edges_between(graph, same), np.ones(len(links["tail"]), dtype=bool)
+            is_complete = all(np.array_equal(graph.edges.at(n, old), v) for n, v in links.items())
+        else:
+            old, new = same[:0], _edges(graph, links["tail"], links["head"]) < 0
+            is_complete = not new.any()
+        if is_complete:
+            return graph
+        # In their order, which is also that of the variables that terms declare on them.
+        edges = {
+            n: np.concatenate([np.delete(graph.edges[n], old, 0), v[new]]) for n, v in links.items()
+        }
         return Graph(
             graph.nodes, edges, entries=graph.entries, exits=graph.exits, frames=graph.frames
         ).as_stretch(graph.inner_frames)
+
+    def with_links(self, x: SparseVector, old: Timeline) -> Self:
+        """With what `completed` needs of the one layer that `x` is a solution of."""
+        [flow], [times] = self.flows, old.layers
+        graph, nodes = times.graph, times.nodes(self.frames)
+        edges = _edges_between(graph, nodes)
+        if not self.own_frames:
+            edges = edges[old.problem.split(x)[Family.EDGE].at(edges) != 0]
+        links = {name: graph.edges.at(name, edges) for name in graph.edges}
+        links |= {end: found_in(nodes, links[end]) for end in ("tail", "head")}
+        return replace(self, flows=[flow._replace(links=links)])
 
 
 def handed_over(x: SparseVector, old: Timeline, new: Timeline, frames: range) -> SparseVector:
@@ -117,9 +138,8 @@ def handed_over(x: SparseVector, old: Timeline, new: Timeline, frames: range) ->
     return handover.placed(new)
 
 
-def _flow(graph: Graph, nodes: Ints, parts: Sequence[SparseVector], links: bool) -> _Flow:
-    edges = parts[Family.EDGE].index
-    heads = found_in(nodes, graph.edges.at("head", edges))
+def _flow(graph: Graph, nodes: Ints, parts: Sequence[SparseVector]) -> _Flow:
+    heads = found_in(nodes, graph.edges.at("head", parts[Family.EDGE].index))
     places = [found_in(nodes, family.nodes(graph, parts[family].index)) for family in Family]
     places[Family.EDGE][heads < 0] = -1
     inside = places[Family.EDGE] >= 0
@@ -129,8 +149,13 @@ def _flow(graph: Graph, nodes: Ints, parts: Sequence[SparseVector], links: bool)
         [place[place >= 0] for place in places],
         heads[inside],
         [part.value[place >= 0] for part, place in zip(parts, places, strict=True)],
-        {name: graph.edges.at(name, edges[inside]) for name in graph.edges} if links else {},
+        {},
     )
+
+
+def _edges_between(graph: Graph, nodes: Ints) -> Ints:
+    edges = np.sort(graph.successors.edges_at(nodes))
+    return edges[found_in(nodes, graph.edges.at("head", edges)) >= 0]
 
 
 def _edges(graph: Graph, tail: Ints, head: Ints) -> Ints:

@@ -148,7 +148,9 @@ class ParallelStream(TrackStream):
         if window.has_constants:
             self._notes[WITHOUT_CONSTANTS] = None
         self._warn(window.warnings, window.frames)
-        self._examine(window.findings, window.frames)
+        every, margin = self._source.frames, self._work.margin
+        start, stop = window.frames.start - margin, window.frames.stop + margin
+        self._examine(window.findings, range(max(start, every.start), min(stop, every.stop)))
         self._runner.report(window.frames)
 
     def _warn(self, warnings: Mapping[str, str], frames: range) -> None:

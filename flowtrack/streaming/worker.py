@@ -161,7 +161,7 @@ class Work:
         if self._why_no_bound(timeline) is None:
             nodes = timeline.layers[0].nodes(range(border, kept.stop))
             prices = border_prices(timeline, cut, nodes)
-        flow = Handover.of(x, timeline, kept, fixed, links=True)
+        flow = Handover.of(x, timeline, kept, fixed).with_links(x, timeline)
         return Seam(fixed, flow, prices, _summary(timeline, kept, fixed), runner.account)
 
     def _window(
