@@ -4,12 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from speed import by_ksp
-from timing import in_new_process, milliseconds, once, peak_megabytes
+from timing import milliseconds, once
 from workloads import DOORS, ROOM, SQUARE, VISITS, brief
 
 import flowtrack as ft
 from flowtrack.simulate import Scene
 from flowtrack_formulations import Berclaz, MinCostFlow
+from measuring import in_new_process, peak_megabytes
 from tables import Rows, sized, table
 
 _LONG = {

@@ -5,10 +5,8 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from peers import Peer
 
@@ -90,14 +88,3 @@ def of_command(words: Sequence[str], environment: Mapping[str, str]) -> float:
     run = partial(subprocess.run, words, env=environment, check=True, capture_output=True)
     run()
     return min(once(run)[0] for _ in range(sized(5, 1)))
-
-
-def in_new_process(job: Callable[..., T], *arguments: Any) -> T:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(job, *arguments).result()
-
-
-def peak_megabytes() -> float:
-    """The most memory that this process has held."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

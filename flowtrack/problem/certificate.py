@@ -53,17 +53,15 @@ class Certifier:
         nodes, edges, entries, exits = parts = [index[a:b] for a, b in pairwise(cuts)]
         if not network.min_tracks <= len(entries) <= network.max_tracks:
             return None
-        tail, head = (_read_only(e, np.int64) for e in network.graph.endpoints(edges - starts[1]))
-
-        def is_met(side: tuple[Ints, Ints, Ints, int]) -> bool:
-            return _one_arc_each(nodes, *side, np.zeros(starts[1], np.bool_))
-
-        sides = (head, self._entries, entries, starts[2]), (tail, self._exits, exits, starts[3])
-        if not all(self._each(is_met, sides)):
+        links, places = network.graph.successors, edges - starts[1]
+        if not _counts_up(links.edge):
+            is_used = np.zeros(len(links.edge), np.bool_)
+            is_used[places] = True
+            places = is_used[links.edge].nonzero()[0]
+        starting, ending = self._entries[entries - starts[2]], self._exits[exits - starts[3]]
+        if not _is_conserved(links, nodes, places, starting, ending, np.zeros(starts[1], np.bool_)):
             return None
-        costs = self._each(
-            lambda part: _cost(*part), zip(self._blocks, parts, starts, strict=False)
-        )
+        costs = self._each(lambda k: _cost(self._blocks[k], parts[k], starts[k]), range(4))
         cost = sum(costs) + network.offset
         return float(cost) if cost < np.inf else None
 
@@ -137,32 +135,60 @@ def _ascends(index: Ints, size: int) -> bool:
 
 
 @in_place_kernel
-def _one_arc_each(
-    nodes: Ints, ends: Ints, gates: Ints, used_gates: Ints, first_gate: int, waiting: Bools
+def _counts_up(edges: Array) -> bool:
+    """Whether the lists hold the edges in their order, as those of any grid do."""
+    faults = 0
+    for k in range(len(edges)):
+        faults += edges[k] != k
+    return faults == 0
+
+
+@in_place_kernel
+def _is_conserved(
+    links: Adjacency, nodes: Ints, places: Ints, starts: Ints, ends: Ints, is_reached: Bools
 ) -> bool:
-    """Whether `ends` and the gates in use, given as columns, name each of `nodes` once in all."""
+    """Whether one arc leaves and one reaches each of `nodes`, and there is no other arc.
+
+    The edges are given by their `places` in the lists. All arrays ascend.
+    """
+    if not len(places) + len(starts) == len(places) + len(ends) == len(nodes):
+        return False
+    n_ends = first_node = first_edge = 0
+    next_end = ends[0] if len(ends) else -1
+    for k in range(len(nodes)):
+        node = nodes[k]
+        if node == next_end:
+            n_ends += 1
+            next_end = ends[n_ends] if n_ends < len(ends) else -1
+            continue
+        if k - n_ends == len(places):
+            return False
+        if node - first_node >= links.period:
+            repeat = node // links.period
+            first_node, first_edge = repeat * links.period, repeat * links.edges_per_period
+        i, place = np.uint64(node - first_node), places[np.uint64(k - n_ends)] - first_edge
+        if place < links.start[i] or place >= links.start[i + np.uint64(1)]:
+            return False
+        is_reached[np.uint64(first_node + links.neighbour[np.uint64(place)])] = True
+    for node in starts:
+        is_reached[node] = True
+    n_reached = 0
     for node in nodes:
-        waiting[np.uint64(node)] = True
-    for node in ends:
-        if not waiting[np.uint64(node)]:
-            return False
-        waiting[np.uint64(node)] = False
-    for column in used_gates:
-        if not waiting[gates[column - first_gate]]:
-            return False
-        waiting[gates[column - first_gate]] = False
-    return len(ends) + len(used_gates) == len(nodes)
+        n_reached += is_reached[np.uint64(node)]
+    return n_reached == len(nodes)  # with no more arcs than nodes, none is reached twice
 
 
 @in_place_kernel
 def _cost(block: _Block, index: Ints, start: int) -> float:
     """Of one unit in each of these columns; ∞ if a bound forbids one."""
-    total = 0.0
-    for column in index:
+    for column in index[: len(index) if len(block.upper) > 1 else 1]:
         if _at(block.upper, column - start) < 1:
             return np.inf
-        total += _at(block.cost, column - start)
-    return total
+    even = odd = 0.0  # two sums need not wait for each other
+    for k in range(len(index) // 2):
+        even += _at(block.cost, index[2 * k] - start)
+        odd += _at(block.cost, index[2 * k + 1] - start)
+    return even + odd + (_at(block.cost, index[-1] - start) if len(index) % 2 else 0.0)
 
 
 @in_place_kernel
@@ -185,6 +211,14 @@ def _gates(
     first: int,
     stop: int,
 ) -> float:
+    if len(nodes) == len(potential) and len(gate.lower) == 1 and gate.lower[0] == 0:
+        # As a rule none of them gains, which the processor can tell for several at once.
+        costs, potentials, n_gaining = gate.cost[first:stop], potential[first:stop], 0
+        for k in range(len(potentials)):
+            cost = costs[k] if len(gate.cost) > 1 else gate.cost[0]
+            n_gaining += not cost - potentials[k] - price >= -_DUAL_TOLERANCE
+        if n_gaining == 0:
+            return 0.0
     total = 0.0
     for k in range(first, stop):
         node = nodes[np.uint64(k)]
@@ -194,6 +228,22 @@ def _gates(
         elif _at(gate.lower, k):
             total += reduced * _at(gate.lower, k)
     return total
+
+
+@in_place_kernel
+def _any_gains(
+    cost: Floats, links: Adjacency, inward: Floats, outward: Floats, first: int, stop: int
+) -> bool:
+    """Whether an edge from these nodes has a negative reduced cost. The lists are of one period."""
+    k = links.start[first]
+    for node in range(first, stop):
+        end, potential = links.start[np.uint64(node + 1)], outward[np.uint64(node)]
+        while k < end:
+            e, head = np.uint64(links.edge[np.uint64(k)]), np.uint64(links.neighbour[np.uint64(k)])
+            if not cost[e] - potential - inward[head] >= -_DUAL_TOLERANCE:
+                return True
+            k += 1
+    return False
 
 
 @in_place_kernel
@@ -209,6 +259,12 @@ def _edges(
     """What the edges from these nodes can gain by leaving their lower bounds. Few can."""
     total, period = 0.0, links.period
     first, stop = max(first, links.first), min(stop, links.stop)
+    if (
+        period >= len(inward)
+        and len(edge.cost) > 1
+        and not _any_gains(edge.cost, links, inward, outward, first, stop)
+    ):
+        return total
     for repeat in range(first // period, -(-stop // period)):
         first_node, first_edge = repeat * period, repeat * links.edges_per_period
         # On a grid of equal edges, few tails need a look unless the next frame has a positive dual.

@@ -78,22 +78,25 @@ def _solved(problem: AnyProblem, backend: Solver, settings: Options) -> Result:
             result = backend.solve(form, given.until(deadline))
         except Interrupted as stop:
             result, interrupted = stop.best, True
-    result = verified(form, replace(result, solver=result.solver or backend.name), settings)
+    result = result if result.solver else replace(result, solver=backend.name)
+    result = verified(form, result, settings)
     has_proof = isinstance(form, FlowNetwork) and result.duals is not None and not settings.gap
     if start is not None and not (has_proof and result.status is Status.OPTIMAL):
         better = no_worse_than(start, form, result, settings.relax)
         result = result if better is result else verified(form, better, settings)
-    if isinstance(problem, Problem) and isinstance(result.x, SparseVector):
+    x, duals = result.x, result.duals
+    if isinstance(problem, Problem) and isinstance(x, SparseVector):
         if isinstance(form, LinearProgram):
-            result = replace(result, x=problem.from_program(result.x))
-        elif isinstance(form, FlowNetwork) and result.duals is not None:
-            result = replace(result, duals=from_network_duals(problem, result.duals))
+            x = problem.from_program(x)
+        elif isinstance(form, FlowNetwork) and duals is not None:
+            duals = from_network_duals(problem, duals)
     ignored = tuple(
         f"{backend.name} ignores the option {name}"
         for name, value in (() if settings is _DEFAULTS else vars(settings).items())
         if value != getattr(_DEFAULTS, name) and name != "relax" and name not in backend.honours
     )
-    result = replace(result, notes=result.notes + ignored, seconds=perf_counter() - started)
+    notes, seconds = result.notes + ignored, perf_counter() - started
+    result = replace(result, x=x, duals=duals, notes=notes, seconds=seconds)
     if interrupted:
         raise Interrupted(result) if result.x is not None else KeyboardInterrupt
     return result

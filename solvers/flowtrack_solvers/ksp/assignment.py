@@ -87,7 +87,7 @@ class Assignment:
         spans = spans_of(graph.successors, self._n_nodes)
         seams, waiting = zip(*each(partial(self._assign_within, floor), spans), strict=True)
         left = [self._assign_easily(seam, floor, self._tree) for seam in seams if seam is not None]
-        self._assign_the_rest(np.sort(np.concatenate([*waiting, *left]))[::-1].copy())
+        self._assign_the_rest(-np.sort(-np.concatenate([*waiting, *left])))
 
     def resume(self, x: SparseVector, duals: Floats) -> bool:
         """`complete`, from another flow and its duals. False if too little of them still holds."""
@@ -103,7 +103,7 @@ class Assignment:
         lost = sum(start.keep_tight(*facing, before, *b) for b in self._batches(everything))
         if lost > _CHANGED * len(nodes.index) + _BUDGETS[0]:
             return False
-        free = _free(self.rows, everything)[::-1].copy()
+        free = _free(self.rows)[::-1].copy()
         self._assign_the_rest(self._search_shortly(facing, free, self._tree))
         return True
 
@@ -200,25 +200,25 @@ class Assignment:
     def _assign_easily(self, rows: slice, floor: float, tree: search.Tree) -> Ints:
         """Assign those of the `rows` that need no long search, and return the others."""
         facing = self._facing(forward=True)
-        for batch in self._batches(rows):
-            start.leave_background_unused(*facing, floor, *batch)
-        return self._search_shortly(facing, _free(self.rows, rows)[::-1].copy(), tree)
+        parts = [np.empty(0, np.int64)]
+        for first, stop in self._batches(rows):
+            free = np.empty(stop - first, np.int64)
+            parts.append(free[start.leave_background_unused(*facing, floor, first, free) :])
+        return self._search_shortly(facing, np.concatenate(parts[::-1]), tree)
 
     def _assign_the_rest(self, waiting: Ints) -> None:
         """Match these rows, which need long searches; then, backward in time, the free columns."""
         self._search_at_length(waiting, forward=True)
-        free = _free(self.columns, slice(0, self._n_nodes))
+        free = _free(self.columns)
         if start.take_tight_entries(self.columns, free):
             free = free[self.columns.mate[free] == FREE]
             waiting = self._search_shortly(self._facing(forward=False), free, self._tree)
             self._search_at_length(waiting, forward=False)
 
     def _search_shortly(self, facing: _Facing, free: Ints, tree: search.Tree) -> Ints:
-        parts = [free[first:stop] for first, stop in self._batches(slice(0, len(free)))]
-        for number, part in enumerate(parts):
-            self._effort.spend(0)
-            parts[number] = part[: start.take_cheapest(*facing, part)]
-        waiting = np.concatenate(parts) if parts else free
+        """Give each of the `free` rows its cheapest arc or a short search, and return the rest."""
+        parts = (free[first:stop] for first, stop in self._batches(slice(0, len(free))))
+        waiting = np.concatenate([free[:0], *(p[: start.take_cheapest(*facing, p)] for p in parts)])
         return self._search(facing, waiting, tree, _BUDGETS[:_SHORT], counted=False)
 
     def _search_at_length(self, waiting: Ints, forward: bool) -> None:
@@ -264,6 +264,6 @@ class Assignment:
         return length
 
 
-def _free(side: Side, span: slice) -> Ints:
-    free: Ints = (side.mate[span] == FREE).nonzero()[0] + span.start
+def _free(side: Side) -> Ints:
+    free: Ints = (side.mate == FREE).nonzero()[0]
     return free

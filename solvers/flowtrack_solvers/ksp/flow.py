@@ -1,5 +1,7 @@
 """From a complete assignment to the flow that it stands for."""
 
+from operator import add
+
 import numpy as np
 
 from flowtrack.arrays import Ints
@@ -9,71 +11,87 @@ from flowtrack.problem import FlowNetwork, SparseVector
 from flowtrack.threads import each, ranges
 from flowtrack_solvers.ksp.sides import OUTSIDE, Costs, Nodes, Side, arcs_of
 
+_PART = 1 << 18  # nodes
+_ONE = np.float64(1).tobytes()  # all values of a flow share it
+
 
 def flow_of(network: FlowNetwork, costs: Costs, rows: Side, columns: Side) -> SparseVector:
     graph, starts = network.graph, network.columns.starts.tolist()
-    n_used, n_tracks = _count(rows.mate)
+    parts = ranges(graph.n_nodes, _PART)
+    # For each part: how many nodes in use, starts and ends come before it.
+    firsts: list[tuple[int, ...]] = [(0, 0, 0)]
+    for part in parts:
+        counts = _count(rows.mate[part], columns.mate[part], part.start)
+        firsts.append(tuple(map(add, firsts[-1], counts)))
+    n_used, n_tracks, _ = firsts[-1]
     index = np.empty(2 * n_used + n_tracks, np.int64)
     nodes, edges = index[:n_used], index[n_used : 2 * n_used - n_tracks]
     entries, exits = index[2 * n_used - n_tracks : 2 * n_used], index[2 * n_used :]
-    _write_nodes(rows.mate, columns.mate, nodes, entries, exits)
 
-    def write_edges(part: slice) -> None:
-        if len(tails := nodes[part]):
-            first = part.start - exits.searchsorted(tails[0])  # a track's last node has no edge
-            _write_edges(graph.successors, costs, rows.mate, tails, edges[first:], starts[1])
+    def write(k: int) -> None:
+        used, begun, ended = firsts[k]
+        lists = nodes[used:], edges[used - ended :], entries[begun:], exits[ended:]
+        _write(graph.successors, costs, rows, columns.mate, parts[k].start, parts[k].stop, *lists)
 
-    each(write_edges, ranges(n_used, 1 << 17))
+    each(write, range(len(parts)))
     if len(pinned := network.edge.forced):  # a parallel edge may be cheaper
-        tails = graph.endpoints(edges - starts[1])[0]
-        edges[tails.searchsorted(graph.endpoints(pinned)[0])] = pinned + starts[1]
+        edges[graph.endpoints(edges)[0].searchsorted(graph.endpoints(pinned)[0])] = pinned
     edges.sort(kind="stable")  # one pass, if the graph's edges are in the order of their tails
+    edges += starts[1]
     for gates, used, start in (graph.entries, entries, starts[2]), (graph.exits, exits, starts[3]):
         np.add(used if len(gates) == graph.n_nodes else gates.searchsorted(used), start, out=used)
-    return SparseVector(starts[4], index, np.broadcast_to(1.0, len(index)))
+    return SparseVector(starts[4], index, np.ndarray(len(index), np.float64, _ONE, strides=(0,)))
 
 
 @in_place_kernel
-def _count(mate: Nodes) -> tuple[int, int]:
-    """The nodes in use, and the tracks."""
-    n_used = n_tracks = 0
-    for row in range(len(mate)):
-        n_used += mate[row] != row
-        n_tracks += mate[row] == OUTSIDE
-    return n_used, n_tracks
-
-
-@in_place_kernel
-def _write_nodes(after: Nodes, before: Nodes, nodes: Ints, starts: Ints, ends: Ints) -> None:
-    """The nodes in use, and those of them where tracks start and end."""
+def _count(after: Nodes, before: Nodes, first: int) -> tuple[int, int, int]:
+    """Of the nodes from `first` on: those in use, and those where tracks start and end."""
     n_used = n_starts = n_ends = 0
-    for row in range(len(after)):
-        if after[row] != row:
-            nodes[np.uint64(n_used)], n_used = row, n_used + 1
-            if before[row] == OUTSIDE:
-                starts[n_starts], n_starts = row, n_starts + 1
-            if after[row] == OUTSIDE:
-                ends[n_ends], n_ends = row, n_ends + 1
+    for k in range(len(after)):
+        n_used += after[k] != first + k
+        n_starts += before[k] == OUTSIDE
+        n_ends += after[k] == OUTSIDE
+    return n_used, n_starts, n_ends
 
 
 @in_place_kernel
-def _write_edges(
-    links: Adjacency, costs: Costs, mate: Nodes, nodes: Ints, columns: Ints, first_column: int
+def _write(
+    links: Adjacency,
+    costs: Costs,
+    rows: Side,
+    before: Nodes,
+    first: int,
+    stop: int,
+    nodes: Ints,
+    edges: Ints,
+    starts: Ints,
+    ends: Ints,
 ) -> None:
-    """Write the column of the cheapest edge from each of `nodes` to its mate, if that is a node."""
-    n_edges = 0
-    for row in nodes:
-        if mate[np.uint64(row)] == OUTSIDE:
+    """List the nodes in use, the edges that leave them, and those where tracks start and end."""
+    n_used = n_starts = n_ends = 0
+    for row in range(first, stop):
+        mate = rows.mate[np.uint64(row)]
+        if mate == row:
             continue
-        positions, first_node, first_edge = arcs_of(links, row)
-        wanted, edge, n_found = mate[np.uint64(row)] - first_node, 0, 0
-        for k in positions:  # no branch, as the processor could not foresee it
-            is_found = links.neighbour[k] == wanted
-            edge, n_found = edge + is_found * links.edge[k], n_found + is_found
-        if n_found > 1:
-            least = np.inf
-            for k in positions:
-                cost = costs.edge[(first_edge + links.edge[k]) * costs.edge_step]
-                if links.neighbour[k] == wanted and cost < least:
-                    edge, least = links.edge[k], cost
-        columns[np.uint64(n_edges)], n_edges = first_column + first_edge + edge, n_edges + 1
+        if before[np.uint64(row)] == OUTSIDE:
+            starts[n_starts], n_starts = row, n_starts + 1
+        place = rows.first_choice[np.uint64(row)] - 1 if len(rows.first_choice) else -1
+        if mate == OUTSIDE:
+            ends[n_ends], n_ends = row, n_ends + 1
+        elif place >= 0 and links.neighbour[np.uint64(place)] == mate:
+            edges[np.uint64(n_used - n_ends)] = links.edge[np.uint64(place)]
+        else:
+            edges[n_used - n_ends] = _cheapest_edge(links, costs, row, mate)
+        nodes[np.uint64(n_used)], n_used = row, n_used + 1
+
+
+@in_place_kernel
+def _cheapest_edge(links: Adjacency, costs: Costs, tail: int, head: int) -> int:
+    positions, first_node, first_edge = arcs_of(links, tail)
+    cheapest, least = 0, np.inf
+    for k in positions:
+        if first_node + links.neighbour[k] == head:
+            edge = first_edge + links.edge[k]
+            if costs.edge[edge * costs.edge_step] < least:
+                cheapest, least = edge, costs.edge[edge * costs.edge_step]
+    return cheapest

@@ -11,7 +11,7 @@ import numpy as np
 from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Adjacency
 from flowtrack.jit import in_place_kernel
-from flowtrack_solvers.ksp.sides import OUTSIDE, Costs, Nodes, Side, outside_cost
+from flowtrack_solvers.ksp.sides import OUTSIDE, Costs, Nodes, Side, outside_cost, within_period
 
 # Positions in `Tree.state`.
 QUEUED, REACHED, SCANNED, LAST_ROW, LAST_COLUMN = range(5)
@@ -120,7 +120,7 @@ def grow(
         distance = base + outside_cost(rows, row) + exit_toll
         if distance < length:
             length, state[LAST_ROW], state[LAST_COLUMN] = distance, row, OUTSIDE
-        repeat, i = (0, row) if row < links.period else divmod(row, links.period)
+        repeat, i = within_period(links, row)
         first = links.start[i]
         stop = links.start[i + 1] if links.first <= row < links.stop else first
         # The row's own column, then its successors'. Unsigned positions need no test of sign.

@@ -24,12 +24,15 @@ Nodes = NDArray[np.int32]
 FREE = -1  # nothing yet
 OUTSIDE = -2  # an exit for a row, an entry for a column
 
+_EVERYWHERE = np.ones(1, np.bool_)
+
 
 class Side(NamedTuple):
     """The rows, or the columns. A dual of −∞ keeps every search away from a mate that is fixed."""
 
     mate: Nodes
     dual: Floats
+    first_choice: Nodes  # if kept: 1 + its place in the lists, or 0; it saves looking for the edge
     has_gate: Bools  # an exit or an entry; one value for each node, or one for all
     gate_cost: Floats  # likewise; ∞ where it is forbidden
     toll: float  # on top of that
@@ -55,9 +58,18 @@ def outside_cost(side: Side, node: int) -> float:
 
 
 @in_place_kernel
+def within_period(links: Adjacency, row: int) -> tuple[int, int]:
+    """As `divmod` by the period, whose care for signs would slow every loop that holds it."""
+    if row < links.period:
+        return 0, row
+    repeat = int(np.int64(np.uint32(row) // np.uint32(links.period)))
+    return repeat, row - repeat * links.period
+
+
+@in_place_kernel
 def arcs_of(links: Adjacency, row: int) -> tuple[range, int, int]:
     """The row's positions in the lists, and what its period adds to their nodes and edges."""
-    repeat, i = (0, row) if row < links.period else divmod(row, links.period)
+    repeat, i = within_period(links, row)
     stop = links.start[np.uint64(i + (links.first <= row < links.stop))]
     positions = range(np.uint64(links.start[np.uint64(i)]), np.uint64(stop))
     return positions, repeat * links.period, repeat * links.edges_per_period
@@ -79,8 +91,10 @@ def empty_sides(network: FlowNetwork, entry_toll: float) -> tuple[Side, Side, Fl
     """
     graph, n = network.graph, network.graph.n_nodes
     duals, mates = np.empty(2 * n + 1), np.empty(2 * n, np.int32)
-    rows = Side(mates[n:], duals[n:-1], *_gates(network.exit, graph.exits, n), 0.0)
-    columns = Side(mates[:n], duals[:n], *_gates(network.entry, graph.entries, n), entry_toll)
+    choices = np.zeros(n if graph.successors.period >= n else 0, np.int32)  # a grid uses few nodes
+    exits, entries = _gates(network.exit, graph.exits, n), _gates(network.entry, graph.entries, n)
+    rows = Side(mates[n:], duals[n:-1], choices, *exits, 0.0)
+    columns = Side(mates[:n], duals[:n], choices[:0], *entries, entry_toll)
     return rows, columns, duals
 
 
@@ -107,7 +121,7 @@ def fix(network: FlowNetwork, rows: Side, columns: Side) -> bool:
 def _gates(arcs: Columns, nodes: Ints, n_nodes: int) -> tuple[Bools, Floats]:
     cost = compact(_cost_if_allowed(arcs))
     if len(nodes) == n_nodes:
-        return np.ones(1, np.bool_), frozen(np.ascontiguousarray(cost, dtype=np.float64))
+        return _EVERYWHERE, frozen(np.ascontiguousarray(cost, dtype=np.float64))
     has_gate = np.zeros(n_nodes, np.bool_)
     has_gate[nodes] = True
     if (cost == cost[:1]).all():

@@ -51,4 +51,4 @@ class Ksp:
             return Result(Status.INFEASIBLE, notes=(note,))
         except TimeoutError:
             return Result(Status.LIMIT_WITHOUT_SOLUTION)
-        return Result(Status.OPTIMAL, x, duals=duals, progress=Progress((duals,)))
+        return Result(Status.OPTIMAL, x, duals=duals, progress=Progress((duals,)), solver=self.name)

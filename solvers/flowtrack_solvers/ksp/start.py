@@ -16,28 +16,41 @@ def clear(rows: Side, columns: Side, most: Floats, first: int, stop: int) -> Non
     for node in range(np.uint64(first), np.uint64(stop)):
         rows.mate[node] = columns.mate[node] = FREE
         rows.dual[node] = 0.0
-    if len(most) == 1 and len(columns.gate_cost) == 1:
-        price = min(columns.gate_cost[0] + columns.toll, most[0])
-        if price == most[0] or (len(columns.has_gate) == 1 and columns.has_gate[0]):
-            for node in range(np.uint64(first), np.uint64(stop)):
-                columns.dual[node] = price
-            return
-    for node in range(first, stop):
-        columns.dual[node] = min(outside_cost(columns, node), most[node * (len(most) > 1)])
+    # Each case has a loop of its own, which the processor can run on several nodes at once.
+    cost, toll, dual, cap = columns.gate_cost, columns.toll, columns.dual[first:stop], most[0]
+    is_everywhere = len(columns.has_gate) == 1 and columns.has_gate[0]
+    if len(most) == 1 and len(cost) == 1 and (is_everywhere or cap <= cost[0] + toll):
+        price = min(cost[0] + toll, cap)
+        for k in range(len(dual)):
+            dual[k] = price
+    elif len(most) == 1 and is_everywhere:
+        cost = cost[first:stop]
+        for k in range(len(dual)):
+            dual[k] = cost[k] + toll if cost[k] + toll < cap else cap
+    else:
+        for node in range(first, stop):
+            columns.dual[node] = min(outside_cost(columns, node), most[node * (len(most) > 1)])
 
 
 @in_place_kernel
 def leave_background_unused(
-    links: Adjacency, costs: Costs, rows: Side, columns: Side, floor: float, first: int, stop: int
-) -> None:
+    links: Adjacency, costs: Costs, rows: Side, columns: Side, floor: float, first: int, free: Ints
+) -> int:
     """Give its own column to each row that has no reward and nothing cheaper to take.
 
-    No edge costs less than `floor` after its column's dual, which spares a grid the look at them.
+    This looks at as many rows as `free` has room for. It lists those that stay free, backward from
+    the end, and returns where they begin. No edge costs less than `floor` after its column's dual,
+    which spares a grid the look at them.
     """
-    for row in range(first, stop):
+    begin = len(free)
+    for row in range(first, first + len(free)):
         at = np.uint64(row)  # unsigned positions need no test of sign
         node_cost, dual = costs.node[at], columns.dual[at]
-        if node_cost < 0 or rows.mate[at] != FREE or dual == -np.inf:
+        if rows.mate[at] != FREE:
+            continue
+        free[np.uint64(begin - 1)] = row
+        if node_cost < 0 or columns.mate[at] != FREE:
+            begin -= 1
             continue
         own, exit_cost = -node_cost - dual, outside_cost(rows, row)
         other = exit_cost if exit_cost < floor else floor
@@ -48,10 +61,13 @@ def leave_background_unused(
                 cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
                 cost -= columns.dual[np.uint64(first_node + links.neighbour[k])]
                 other = cost if cost < other else other
-        if own <= other and columns.mate[at] == FREE:
+        if own <= other:
             rows.mate[at] = columns.mate[at] = row
             rows.dual[at] = other = other if other < np.inf else own
             columns.dual[at] = -node_cost - other
+        else:
+            begin -= 1
+    return begin
 
 
 @in_place_kernel
@@ -70,14 +86,18 @@ def take_cheapest(links: Adjacency, costs: Costs, rows: Side, columns: Side, fre
         if exit_cost < own:
             least, second, choice = exit_cost, own, OUTSIDE
         positions, first_node, first_edge = arcs_of(links, row)
+        place = 0
         for k in positions:  # no branch, as the processor could not foresee it
-            column = first_node + links.neighbour[k]
             cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
+            column = first_node + links.neighbour[k]
             cost -= columns.dual[np.uint64(column)]
-            choice ^= (choice ^ column) & -np.int64(cost < least)
+            place = int(np.int64(k)) + 1 if cost < least else place
+            choice = column if cost < least else choice
             dearer = least if least > cost else cost
             second = dearer if dearer < second else second
             least = cost if cost < least else least
+        if len(rows.first_choice):
+            rows.first_choice[at] = place
         available = choice < 0 or columns.mate[np.uint64(choice)] < 0
         if not available and second == least:
             choice, available = OUTSIDE, exit_cost == least
@@ -92,10 +112,10 @@ def take_cheapest(links: Adjacency, costs: Costs, rows: Side, columns: Side, fre
         if least < np.inf and available:
             rows.mate[at] = choice
             if choice >= 0:
-                columns.mate[choice] = row
+                columns.mate[np.uint64(choice)] = row
                 if second < np.inf:  # as dear as the row can bear, to put off other rows
                     rows.dual[at] = second
-                    columns.dual[choice] -= second - least
+                    columns.dual[np.uint64(choice)] -= second - least
         else:
             free[n_waiting] = row
             n_waiting += 1

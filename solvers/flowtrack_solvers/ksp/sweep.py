@@ -12,7 +12,16 @@ import numpy as np
 from flowtrack.arrays import Floats, Ints
 from flowtrack.graph import Adjacency
 from flowtrack.jit import in_place_kernel
-from flowtrack_solvers.ksp.sides import FREE, OUTSIDE, Costs, Nodes, Side, arcs_of, outside_cost
+from flowtrack_solvers.ksp.sides import (
+    FREE,
+    OUTSIDE,
+    Costs,
+    Nodes,
+    Side,
+    arcs_of,
+    outside_cost,
+    within_period,
+)
 
 # Positions in `Labels.state`. Behind the frontier, only words in `range(LOW, HIGH)` have bits set.
 FRONTIER, LOW, HIGH, LAST_ROW = range(4)
@@ -116,7 +125,7 @@ def advance(
             if through < length:
                 length, state[LAST_ROW] = through, row
             noise = _ROUNDING * (here + abs(dual))
-            repeat, i = (0, row) if row < links.period else divmod(row, links.period)
+            repeat, i = within_period(links, row)
             first = links.start[np.uint64(i)]
             has_edges = links.first <= row < links.stop
             for k in range(first - 1, links.start[np.uint64(i + has_edges)]):
