@@ -21,6 +21,7 @@ _ENDLESS = 2**62  # the room of an arc without a bound
 _NO_GAIN = 1e-9
 _TIE_BREAK = 2.0**-30  # on entries, times the costs' size up to 1, so that the fewest tracks win
 _FEW = 3  # solves that a toll takes to come near; a path at a time may be quicker
+_PASSES = 3  # over all arcs, which a solve takes beside its searches
 _MOST_TOLLS = 16
 
 
@@ -48,20 +49,31 @@ def optimal_flow(network: FlowNetwork, deadline: float) -> tuple[SparseVector, F
 
 
 def _with_about(wanted: int, router: "_Router", best: Pseudoflow) -> Pseudoflow:
-    """A toll moves the number of tracks by many at once: double it until it is enough, bisect."""
+    """A toll moves the number of tracks by many at once. Secants say which one to try next."""
     surplus = router.n_tracks(best) - wanted
-    work_per_track = router.work_per_track(best)
-    sign, too_low, too_high = np.sign(surplus), 0.0, np.inf if surplus > 0 else -router.least_toll
+    sign, work_per_track = np.sign(surplus), router.work_per_track(best)
+    most = np.inf if surplus > 0 else -router.least_toll
+    toll, too_low, too_high = min(router.cost_size, most), (0.0, abs(surplus)), None
     for _ in range(_MOST_TOLLS):
-        if abs(surplus) * work_per_track <= _FEW * router.work or too_high <= too_low:
+        if abs(surplus) * work_per_track <= _FEW * router.work or toll <= too_low[0]:
             break
-        toll = (too_low + too_high) / 2 if too_high < np.inf else 2 * too_low or router.cost_size
         trial = router.at_toll(float(sign * toll))
         miss = router.n_tracks(trial) - wanted
-        too_low, too_high = (toll, too_high) if sign * miss > 0 else (too_low, toll)
         if abs(miss) < abs(surplus):
             best, surplus = trial, miss
+        before, latest = too_low, (toll, sign * miss)
+        too_low, too_high = (latest, too_high) if sign * miss > 0 else (too_low, latest)
+        if too_high is None:
+            toll = min(_secant(before, latest, 2, 8), most)
+        else:
+            toll = _secant(too_low, too_high, 0.1, 0.9)
     return best
+
+
+def _secant(one: tuple[float, int], other: tuple[float, int], least: float, most: float) -> float:
+    """Where the line through two points is 0, kept within these multiples of the step between."""
+    share = one[1] / (one[1] - other[1]) if one[1] > other[1] else most
+    return one[0] + min(max(share, least), most) * (other[0] - one[0])
 
 
 class _Router:
@@ -101,7 +113,7 @@ class _Router:
     def at_toll(self, toll: float) -> Pseudoflow:
         """The optimum with any number of tracks, each dearer by `toll`."""
         self._check_clock()
-        self.work = len(self._cost)
+        self.work = _PASSES * len(self._cost)
         arcs, ceiling = self._arcs, self._from_source + toll
         highest = max(self._dearest_entry + toll, 0.0) * self._starts_at_entries
         potential = np.where(ceiling < np.inf, np.minimum(ceiling, highest), 0.0)
