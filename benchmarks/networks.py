@@ -36,6 +36,7 @@ def variants(plain: ft.Formulation, data: ft.Data) -> dict[str, ft.Formulation]:
     return {
         "`Capacity(3)`": wide,
         "`Capacity(3)`, bounded tracks": wide + ft.TrackCount(most=3 * (2 * n_tracks // 3) + 1),
+        "`Capacity(3)`, one node pinned": wide + ft.Pin(nodes=[0]),
         "convex in a node's tracks": wide + crowding,
         "convex in the number of tracks": plain + many,
     }
@@ -58,7 +59,7 @@ def require_same_optimum(one: ft.Result, other: ft.Result) -> None:
         raise SystemExit(f"the answers differ: {one} and {other}")
 
 
-@table("networks-counts", seconds=90, peers=["highspy"])
+@table("networks-counts", seconds=80, peers=["highspy"])
 def counts() -> Rows:
     yield "Input", "Model", "Tracks", "`auto` chose", "`auto`, ms", "`highs`, ms", "Ratio"
     for name, data, plain in inputs():
@@ -72,7 +73,7 @@ def counts() -> Rows:
             yield name, label, f"{n_tracks:,.0f}", f"`{found.solver}`", *times
 
 
-@table("networks-spfa", seconds=15)
+@table("networks-spfa", seconds=20)
 def spfa() -> Rows:
     yield "Input", "Nodes", "Edges", "Tracks", "`spfa`, ms", "`ssp`, ms", "`ksp`, ms"
     for name, data, plain in inputs():
