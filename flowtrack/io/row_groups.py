@@ -22,12 +22,29 @@ from flowtrack.io.files.options import ReadOptions
 from flowtrack.io.files.paths import PathLike
 from flowtrack.io.files.text import read_head
 from flowtrack.io.masks import images
+from flowtrack.io.meaning.boxes import with_boxes_unpacked
 from flowtrack.io.meaning.rows import detections_of, understood
 from flowtrack.io.tables import arrow
 from flowtrack.limits import require_memory
 
 _log = logging.getLogger("flowtrack")
 _BYTES_PER_VALUE = 32
+
+
+class Meaning(NamedTuple):
+    """What the first part of a table says about all parts.
+
+    Attributes:
+        empty: The table as it is understood, without rows.
+        n_columns: How many columns the input has.
+        sources: For each column of `empty`, its place in a part whose boxes are unpacked.
+        box: The column that holds a box in each cell, if any, and the form of those.
+    """
+
+    empty: Table
+    n_columns: int
+    sources: dict[str, int]
+    box: tuple[str, str] | None
 
 
 class _Group(NamedTuple):
@@ -72,7 +89,7 @@ class ParquetFrames:
                 f"read apart; {self._conversion}"
             )
         self.n_rows, self._groups = 0, list[_Group]()
-        self._model: Table | None = None
+        self._model: Meaning | None = None
         self._names: list[str] | None = None
         for file in files:
             self._index(file.absolute())
@@ -170,16 +187,14 @@ class ParquetFrames:
         batch = next(_batches(group))[0]
         table = self._table([batch], [group], np.arange(len(batch)))
         if (model := model_of_parts(table, self._options)) is not None:
-            self._frame = dict(zip(model.columns, table.columns, strict=True))[
-                Roles(model).take("frame")
-            ]
+            frame = understood_like(model, table).columns[Roles(model.empty).take("frame")]
+            self._frame = next(name for name, values in table.columns.items() if values is frame)
         if model is None or self._frame not in batch.column_names:
             raise InputError(
                 f"{self._path} cannot be read in parts, since its frames or places have to be "
                 f"worked out, or rows are skipped; {self._conversion}"
             )
-        empty = {name: values[:0].copy() for name, values in model.columns.items()}
-        self._model = replace(model, columns=empty, place=str)
+        self._model = model
 
     def _frame_column(self, group: _Group) -> Iterator[Ints]:
         for batch, first in _batches(group, [self._frame]):
@@ -207,7 +222,7 @@ class ParquetFrames:
                     rows.append(first + np.flatnonzero(wanted))
                     n_values += len(rows[-1]) * batch.num_columns
                     require_memory(_BYTES_PER_VALUE * n_values, what, "use smaller windows")
-        row, table = np.concatenate(rows), self._model
+        row, table = np.concatenate(rows), self._model.empty
         if batches:
             table = understood_like(self._model, self._table(batches, groups, row))
         found = detections_of(table, self._options)
@@ -232,19 +247,39 @@ def parquet_parts(path: Path, **options: Any) -> Iterator[Detections] | None:
     return iter(source) if source.n_rows and source._in_order else None
 
 
-def model_of_parts(table: Table, options: ReadOptions) -> Table | None:
-    """The first part of a table as it is `understood`, unless that made or left out anything."""
+def model_of_parts(table: Table, options: ReadOptions) -> Meaning | None:
+    """How the first part of a table is `understood`, unless that computes or leaves out values."""
     model = understood(table, options)
-    same = [*map(id, model.columns.values())] == [*map(id, table.columns.values())]
-    return model if same and model.rows is None and not options.skip_empty else None
+    if model.rows is not None or options.skip_empty:
+        return None
+    box, places = None, {id(values): place for place, values in enumerate(table.columns.values())}
+    if (
+        sides := [n for n in model.columns if n not in table.columns and ": " in n]
+    ) and "box" in model.roles:
+        form = "xyxy" if model.roles["right"] else "cxcywh" if model.roles["cx"] else "xywh"
+        box = sides[0].rpartition(": ")[0], form
+        if box[0] not in table.columns:
+            return None
+        unpacked = _unpacked(table, box).columns | {name: model.columns[name] for name in sides}
+        places = {id(values): place for place, values in enumerate(unpacked.values())}
+    if not all(id(values) in places for values in model.columns.values()):
+        return None
+    sources = {name: places[id(values)] for name, values in model.columns.items()}
+    empty = {name: values[:0].copy() for name, values in model.columns.items()}
+    return Meaning(replace(model, columns=empty, place=str), len(table.columns), sources, box)
 
 
-def understood_like(model: Table, table: Table) -> Table:
+def understood_like(model: Meaning, table: Table) -> Table:
     """A later part, with the names and roles that the first was given."""
-    if len(table.columns) != len(model.columns):
+    if len(table.columns) != model.n_columns:
         return table
-    columns = dict(zip(model.columns, table.columns.values(), strict=True))
-    return replace(model, columns=columns, place=table.place)
+    values = [*(table if model.box is None else _unpacked(table, model.box)).columns.values()]
+    columns = {name: values[place] for name, place in model.sources.items()}
+    return replace(model.empty, columns=columns, place=table.place)
+
+
+def _unpacked(table: Table, box: tuple[str, str]) -> Table:
+    return with_boxes_unpacked(table.with_roles({"box": box[0]}), box[1])
 
 
 def _batches(group: _Group, columns: list[str] | None = None) -> Iterator[tuple[Any, int]]:

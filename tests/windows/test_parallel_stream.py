@@ -142,6 +142,20 @@ def test_a_folder_in_any_order_with_its_own_names(tmp_path, joined):
     assert by_rows(joined(stream)) == by_rows(POINTS.solve(entire).tracks)
 
 
+@pytest.mark.parametrize(("name", "form"), [("bbox", "xyxy"), ("b", "xywh"), ("b", "cxcywh")])
+def test_boxes_in_one_column_and_classes_are_read_as_in_the_entire_file(tmp_path, name, form):
+    table = table_of(30)
+    corner = table[["x", "y"]].to_numpy() * 50 + 100
+    boxes = np.hstack([corner, corner * (form == "xyxy") + 20])
+    table = pd.DataFrame({name: list(boxes), "label": "person", "frame": table["frame"]})
+    options = {} if name == "bbox" else {"columns": "box:b", "box": form}
+    entire = ft.read(path := saved(table, tmp_path, rows=40), **options)
+    part, rows = ft.ParquetFrames(path, **options).read(range(12, 25))
+    assert np.array_equal(rows, np.flatnonzero(table["frame"].between(12, 24)))
+    assert np.array_equal(part.boxes, entire.boxes[rows]) and np.allclose(part.boxes[:, 2:], 20)
+    assert set(part.attributes["class"]) == {"person"}
+
+
 @pytest.mark.parametrize("pause", [70, 150, 10**9])
 def test_empty_frames_are_passed_over(tmp_path, joined, pause):
     table = table_of(120)
