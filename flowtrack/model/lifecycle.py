@@ -487,8 +487,10 @@ class Model(Assembly):
         Args:
             solver: A solver, or its name.
         """
+        if not self.problem.obstacle:
+            return self
         backend = get_solver(solver)
-        if tuple(backend.takes) != (FlowNetwork,) or not self.problem.obstacle:
+        if tuple(backend.takes) != (FlowNetwork,):
             return self
         # The network form is built anew, with the formulation's own costs.
         if self._has_given_costs or (network := self._network_form) is None:
