@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import get_ident
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from flowtrack.data import Tracks
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.io.row_groups import ParquetFrames
-from flowtrack.model import Finding, Formulation, Model, Pipeline, Solution, Stretch
+from flowtrack.model import Finding, Formulation, Model, Pipeline, Prepared, Solution, Stretch
 from flowtrack.pieces.bound import border_prices, priced_bound
 from flowtrack.pieces.cut import Cut, Known
 from flowtrack.pieces.decisions import Decisions
@@ -35,6 +35,7 @@ from flowtrack.streaming.stretches import changes, estimation_note, renumbered, 
 from flowtrack.threads import thread_limit
 
 _log = logging.getLogger("flowtrack")
+_FITTED = "costs or links are fitted to each window, as when scores are calibrated"
 
 
 class Solving(NamedTuple):
@@ -128,7 +129,8 @@ class Work:
             sample, given = source.read(frames)[0], self.formulation
             adapted = given.prepare(sample, Stretch()).formulation
         with self._quietly():
-            _, timeline = replace(self, formulation=adapted)._build(source, frames, frames, [])
+            work = replace(self, formulation=adapted)
+            _, timeline = work._built(work._prepared(source, frames, frames))
         notes = [estimation_note(given, adapted, sample)] * bool(changes(given, adapted))
         return Survey(adapted, timeline.reach, notes, warnings)
 
@@ -152,7 +154,7 @@ class Work:
     def _seam(self, source: ParquetFrames, border: int) -> Seam | Failure:
         kept, runner = _widened(range(border, border), self.margin), self.solving.runner()
         frames = _widened(kept, self.sight)
-        _, timeline = self._build(source, self.around_seam(border), frames, [])
+        _, timeline = self._built(self._prepared(source, self.around_seam(border), frames))
         require_margin(timeline.reach, self.margin, border)
         cut = Cut(timeline, Decisions(timeline), frames, Known.NOTHING)
         if isinstance(x := _solved(cut, runner), Failure):
@@ -169,7 +171,11 @@ class Work:
     ) -> Window | Failure:
         seams, runner = [seam for seam in (before, after) if seam], self.solving.runner()
         inner = _widened(frames, self.margin)
-        model, timeline = self._build(source, self.around_window(frames), inner, seams)
+        prepared = self._prepared(source, self.around_window(frames), inner)
+        graph = cast(Graph, prepared.graph)
+        for seam in seams:
+            graph = seam.flow.completed(graph)
+        model, timeline = self._built(replace(prepared, graph=graph))
         require_margin(timeline.reach, self.margin, frames.start)
         if reason := broken_empty_row(model.problem, frames):
             return Failure(Status.INFEASIBLE, reason)
@@ -189,17 +195,18 @@ class Work:
         decisions.replace(free, found)
         x, problem = decisions.within(), model.problem
         objective = verified_cost(timeline, x, frames)
+        bound = self._why_no_bound(timeline) or (
+            self._bound(timeline, frames, seams) if graph is prepared.graph else _FITTED
+        )
         # As it is: to rejoin tracks now could change the seams.
         solution = Solution(model, Result(Status.FEASIBLE, x), _rejoin=False)
         return Window(
-            *(frames, tracks_of(solution), objective, self._bound(timeline, frames, seams)),
+            *(frames, tracks_of(solution), objective, bound),
             *(_counts(timeline, x, frames), bool(problem.offset), solution.findings),
             *({}, runner.account),
         )
 
-    def _build(
-        self, source: ParquetFrames, frames: range, inner: range, seams: list[Seam]
-    ) -> tuple[Model, Timeline]:
+    def _prepared(self, source: ParquetFrames, frames: range, inner: range) -> Prepared:
         data, rows = source.read(frames)
         prepared, name = self.formulation.prepare(data, Stretch()), type(self.formulation).__name__
         if changed := changes(self.formulation, prepared.formulation):
@@ -214,9 +221,10 @@ class Work:
                 "have workers; a stream without them can track it, or Windows.solve with them"
             )
         graph = renumbered(graph.as_stretch(None if data.frames == source.frames else inner), rows)
-        for seam in seams:
-            graph = seam.flow.completed(graph)
-        model = replace(prepared, graph=graph).build()
+        return replace(prepared, graph=graph)
+
+    def _built(self, prepared: Prepared) -> tuple[Model, Timeline]:
+        model = prepared.build()
         require_local(timeline := Timeline(model.problem, self.size))
         return model, timeline
 
@@ -226,13 +234,11 @@ class Work:
         return None if timeline.problem.networks else "the flow may branch"
 
     def _bound(self, timeline: Timeline, frames: range, seams: list[Seam]) -> float | str:
-        if reason := self._why_no_bound(timeline):
-            return reason
         prices = np.zeros(timeline.layers[0].graph.n_nodes)
         for seam in seams:
             costs = _summary(timeline, seam.flow.frames, seam.fixed)
             if costs.shape != seam.costs.shape or not np.allclose(costs, seam.costs, 1e-10, 1e-9):
-                return "costs or links are fitted to each window, as when scores are calibrated"
+                return _FITTED
             after = range(seam.fixed.stop, seam.flow.frames.stop)
             prices[timeline.layers[0].nodes(after)] = seam.prices
         solving = self.solving if timeline.problem.obstacle else Solving("auto", {}, None)

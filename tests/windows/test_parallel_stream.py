@@ -215,6 +215,23 @@ def test_no_bound_is_claimed_where_costs_differ_between_windows(tmp_path):
     assert stream.bound is None and "scores are calibrated" in stream.notes[-1]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Normalised(MinCostFlow):
+    """The cost of a link depends on all others."""
+
+    def graph(self, data):
+        graph = super().graph(data)
+        mismatch = graph.edges["mismatch"]
+        return graph.with_attributes(edges={"mismatch": mismatch / (9 * mismatch.mean())})
+
+
+@pytest.mark.parametrize("terms", [[], [ft.MinTrackLength(2)]])
+def test_no_bound_is_claimed_where_links_differ_between_windows(tmp_path, terms):
+    path, formulation = saved(table_of(110), tmp_path), Normalised(max_distance=1.5, max_gap=2)
+    list(stream := WINDOWS.stream(formulation + terms, path, executor=Inline()))
+    assert stream.bound is None and "fitted to each window" in stream.notes[-1]
+
+
 def test_tracklets_keep_their_identities_across_seams(tmp_path, joined):
     frame = np.arange(200).repeat(3)
     noise = np.random.default_rng(0).normal(0, 0.02, (2, 600))
