@@ -25,7 +25,7 @@ class Ksp:
 
     def solve(self, problem: FlowNetwork, options: Options) -> Result:
         if compact(problem.node.upper).max(initial=0) > 1:
-            return in_bundles(problem, lambda unit: self.solve(unit, options))
+            return in_bundles(problem, options, self.solve)
         n_bytes = _BYTES_PER_NODE * problem.graph.n_nodes
         require_memory(n_bytes, f"ksp on {problem.graph.n_nodes:,} nodes", "track in windows")
         from flowtrack.jit import running_time  # imports numba
