@@ -31,9 +31,12 @@ def write_scene(path: Path, frames: int) -> int:
 
 def fingerprint(path: Path) -> int:
     """Of the tracks in a file, whatever their ids: a sum over their links, as pairs of rows."""
-    tracks = ft.read_tracks(path)
-    seen = tracks["row"] >= 0
-    row, track = tracks["row"][seen].astype(np.uint64), tracks["track_id"][seen]
+    from pyarrow.parquet import read_table
+
+    seen = read_table(path, columns=["track_id", "row"]).drop_null()
+    track, row = (values.to_numpy() for values in seen.columns)
+    order = np.argsort(track, kind="stable")  # a track's rows are written in the order of time
+    track, row = track[order], row[order].astype(np.uint64)
     keys = (row[:-1] << np.uint64(32) | row[1:])[track[:-1] == track[1:]]
     keys *= np.uint64(0x9E3779B97F4A7C15)
     return int(((keys ^ keys >> np.uint64(29)) * keys).sum())
