@@ -1,9 +1,8 @@
 """Compiled checks of an answer to a flow network, whoever found it: its flow, and its duals."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from flowtrack.threads import each, ranges
 # A reduced cost this close to 0 counts as 0; otherwise rounding would spoil any unbounded column.
 _DUAL_TOLERANCE = 1e-8
 _BATCH = 2_000_000  # columns in a call of a kernel; Ctrl-C waits for it to return
-
-_Item = TypeVar("_Item")
-_Value = TypeVar("_Value")
 
 
 class _Block(NamedTuple):
@@ -53,16 +49,15 @@ class Certifier:
         nodes, edges, entries, exits = parts = [index[a:b] for a, b in pairwise(cuts)]
         if not network.min_tracks <= len(entries) <= network.max_tracks:
             return None
-        links, places = network.graph.successors, edges - starts[1]
+        links, places = network.graph.successors, edges
         if not _counts_up(links.edge):
             is_used = np.zeros(len(links.edge), np.bool_)
-            is_used[places] = True
-            places = is_used[links.edge].nonzero()[0]
+            is_used[edges - starts[1]] = True
+            places = _read_only(is_used[links.edge].nonzero()[0] + starts[1], np.int64)
         starting, ending = self._entries[entries - starts[2]], self._exits[exits - starts[3]]
         if not _is_conserved(links, nodes, places, starting, ending, np.zeros(starts[1], np.bool_)):
             return None
-        costs = self._each(lambda k: _cost(self._blocks[k], parts[k], starts[k]), range(4))
-        cost = sum(costs) + network.offset
+        cost = sum(map(_cost, self._blocks, parts, starts)) + network.offset
         return float(cost) if cost < np.inf else None
 
     def dual_bound(self, duals: Floats) -> float:
@@ -81,23 +76,21 @@ class Certifier:
             (partial(_gates, entry, node.upper, entries, inward, price), len(entries), n),
             (partial(_gates, exit, node.upper, exits, outward, 0.0), len(exits), n),
         )
-        calls = [
-            partial(kernel, part.start, part.stop)
-            for kernel, length, work in sums
-            for part in ranges(length, 1 + _BATCH * length // max(work, 1))
-        ]
-        bound = sum(self._each(lambda call: call(), calls))
+        if network.n_columns <= _BATCH:
+            bound = sum([kernel(0, length) for kernel, length, _ in sums])
+        else:
+            calls = [
+                partial(kernel, part.start, part.stop)
+                for kernel, length, work in sums
+                for part in ranges(length, 1 + _BATCH * length // max(work, 1))
+            ]
+            bound = sum(each(lambda call: call(), calls))
         if len(forced := network.edge.forced):
             tail, head = graph.endpoints(forced)
             reduced = network.edge.cost[forced] - outward[tail] - inward[head]
             bound += float((reduced * network.edge.lower[forced]).sum())
         count = network.max_tracks if price < -_DUAL_TOLERANCE else network.min_tracks
         return float(network.offset + bound + price * count)
-
-    def _each(self, function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
-        """On several threads, if that is worth starting them."""
-        is_large = self._network.graph.n_edges > _BATCH
-        return each(function, items) if is_large else [function(item) for item in items]
 
 
 def dual_bound(network: FlowNetwork, duals: Floats) -> float:
@@ -115,7 +108,7 @@ def _read_only(values: Array, dtype: type) -> Array:
 
 def _block(columns: Columns) -> _Block:
     arrays = (columns.cost, columns.lower, columns.upper)
-    return _Block(*[_read_only(compact(values), np.float64) for values in arrays])
+    return _Block(*[_read_only(v if v.strides[0] else v[:1], np.float64) for v in arrays])
 
 
 @in_place_kernel
@@ -149,11 +142,12 @@ def _is_conserved(
 ) -> bool:
     """Whether one arc leaves and one reaches each of `nodes`, and there is no other arc.
 
-    The edges are given by their `places` in the lists. All arrays ascend.
+    The edges are given by their `places` in the lists, plus the number of nodes, as their columns
+    are. All arrays ascend.
     """
     if not len(places) + len(starts) == len(places) + len(ends) == len(nodes):
         return False
-    n_ends = first_node = first_edge = 0
+    n_ends, first_node, first_edge = 0, 0, len(is_reached)
     next_end = ends[0] if len(ends) else -1
     for k in range(len(nodes)):
         node = nodes[k]
@@ -165,7 +159,8 @@ def _is_conserved(
             return False
         if node - first_node >= links.period:
             repeat = node // links.period
-            first_node, first_edge = repeat * links.period, repeat * links.edges_per_period
+            first_node = repeat * links.period
+            first_edge = repeat * links.edges_per_period + len(is_reached)
         i, place = np.uint64(node - first_node), places[np.uint64(k - n_ends)] - first_edge
         if place < links.start[i] or place >= links.start[i + np.uint64(1)]:
             return False

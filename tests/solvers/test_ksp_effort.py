@@ -77,3 +77,21 @@ def test_a_graph_is_freed_with_its_model():
 def test_the_textbook_algorithm_takes_a_model():
     model = room(6)
     assert list(iterations(model))[-1].cost == pytest.approx(model.solve("ksp").objective)
+
+
+@pytest.mark.parametrize(("scene", "most"), [(room, 3), (square, 12)])
+def test_work_under_a_binding_number_of_tracks_grows_with_the_length(scene, most, monkeypatch):
+    models = [scene(frames) + ft.TrackCount(most=most) for frames in (200, 2000)]
+    short, long = (batches_of_work(model, monkeypatch) for model in models)
+    assert long <= 15 * short
+
+
+def test_a_time_limit_is_looked_at_before_the_arrays_are_filled(monkeypatch):
+    """Fresh memory is slow to get, so on a large graph filling them would outlast a limit."""
+    model, filled = room(2000), []
+    monkeypatch.setattr(assignment, "_FILL", 1000)
+    monkeypatch.setattr("flowtrack.jit.running_time", lambda: 0)
+    monkeypatch.setattr(assignment, "running_time", lambda: len(filled))
+    monkeypatch.setattr(assignment.start, "clear", lambda *given: filled.append(given[-1]))
+    assert model.solve("ksp", time_limit=2.5, threads=1).status == "limit_without_solution"
+    assert filled == [1000, 2000, 3000]

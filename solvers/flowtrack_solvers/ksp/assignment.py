@@ -30,7 +30,8 @@ _SHORT = 2  # how many of those are tried within a span
 _NEARBY = 1 / 32  # of the graph; a search that gets further is cheaper finished than given up
 _CHANGED = 1 / 8  # of the nodes in use; if more lose their arcs, a new start is quicker
 _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
-_STRIDE = 32  # frames by which a sweep's frontier moves
+_FILL = 1 << 18  # nodes whose arrays are filled between two such looks
+_STRIDE = 64  # frames by which a sweep's frontier moves
 _MOST_SCANS = 32  # of each row in a sweep, after which Dijkstra's algorithm takes over
 
 _Facing = tuple[Adjacency, Costs, Side, Side]
@@ -48,10 +49,10 @@ class Effort:
     rows: float = np.inf
 
     def spend(self, rows: int) -> None:
-        if rows:
-            self.rows -= rows
-            if self.rows < 0:
-                raise ExhaustedError
+        """Count rows that were scanned. Only the next call objects, so that work is not lost."""
+        if self.rows < 0:
+            raise ExhaustedError
+        self.rows -= rows
         if running_time() >= self.deadline:
             raise TimeoutError
 
@@ -87,7 +88,7 @@ class Assignment:
         spans = spans_of(graph.successors, self._n_nodes)
         seams, waiting = zip(*each(partial(self._assign_within, floor), spans), strict=True)
         left = [self._assign_easily(seam, floor, self._tree) for seam in seams if seam is not None]
-        self._assign_the_rest(-np.sort(-np.concatenate([*waiting, *left])))
+        self._assign_the_rest(_joined([*waiting[::-1], *left[::-1]]))
 
     def resume(self, x: SparseVector, duals: Floats) -> bool:
         """`complete`, from another flow and its duals. False if too little of them still holds."""
@@ -187,7 +188,7 @@ class Assignment:
             self._effort.spend(0)
             start.clear(self.rows, self.columns, frozen(most), part.start, part.stop)
 
-        each(clear, ranges(self._n_nodes, 1 << 18))
+        each(clear, ranges(self._n_nodes, _FILL))
         self._has_fixed_sides = fix(self.network, self.rows, self.columns)
 
     def _assign_within(self, floor: float, span: slice) -> tuple[slice | None, Ints]:
@@ -200,11 +201,11 @@ class Assignment:
     def _assign_easily(self, rows: slice, floor: float, tree: search.Tree) -> Ints:
         """Assign those of the `rows` that need no long search, and return the others."""
         facing = self._facing(forward=True)
-        parts = [np.empty(0, np.int64)]
+        parts = []
         for first, stop in self._batches(rows):
             free = np.empty(stop - first, np.int64)
             parts.append(free[start.leave_background_unused(*facing, floor, first, free) :])
-        return self._search_shortly(facing, np.concatenate(parts[::-1]), tree)
+        return self._search_shortly(facing, _joined(parts[::-1]), tree)
 
     def _assign_the_rest(self, waiting: Ints) -> None:
         """Match these rows, which need long searches; then, backward in time, the free columns."""
@@ -218,7 +219,7 @@ class Assignment:
     def _search_shortly(self, facing: _Facing, free: Ints, tree: search.Tree) -> Ints:
         """Give each of the `free` rows its cheapest arc or a short search, and return the rest."""
         parts = (free[first:stop] for first, stop in self._batches(slice(0, len(free))))
-        waiting = np.concatenate([free[:0], *(p[: start.take_cheapest(*facing, p)] for p in parts)])
+        waiting = _joined([part[: start.take_cheapest(*facing, part)] for part in parts])
         return self._search(facing, waiting, tree, _BUDGETS[:_SHORT], counted=False)
 
     def _search_at_length(self, waiting: Ints, forward: bool) -> None:
@@ -254,6 +255,7 @@ class Assignment:
         facing, tree = self._facing(forward), self._tree
         tree.state[search.REACHED] = len(roots)
         tree.reached[: len(roots)], tree.distance[: len(roots)] = roots, 0.0
+        self._effort.spend(0)
         while not search.grow(*facing, tree, exit_toll, may_take_entry, self._batch):
             self._effort.spend(0)
         self._effort.spend(int(tree.state[search.SCANNED]))
@@ -262,6 +264,10 @@ class Assignment:
             raise InfeasibleError
         search.finish(facing[2], facing[3], tree, True)
         return length
+
+
+def _joined(parts: Sequence[Ints]) -> Ints:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.int64), *parts])
 
 
 def _free(side: Side) -> Ints:
