@@ -32,6 +32,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _LARGEST_WHOLE_FLOAT = 2**53
+_LONG = 2**20  # values that are worth checking on several threads
 
 
 def require(holds: Bools, values: Array, name: str, rule: str) -> None:
@@ -76,7 +77,9 @@ def as_finite(values: ArrayLike, name: str) -> Floats:
         name: What the error calls them.
     """
     floats = as_floats(values, name)
-    require(np.isfinite(floats), floats, name, "a finite number")
+    is_long = floats.ndim == 1 and len(floats) > _LONG
+    if not (is_long and everywhere(len(floats), lambda block: np.isfinite(floats[block]))):
+        require(np.isfinite(floats), floats, name, "a finite number")
     return floats
 
 

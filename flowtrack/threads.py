@@ -4,11 +4,12 @@ How work is divided depends on its size alone, so the number of threads changes 
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from numbers import Real
+from threading import Thread
 from typing import TypeVar
 
 from flowtrack.errors import InputError
@@ -88,10 +89,32 @@ def each(
     is_little = len(items) < 2 or (length is not None and length <= _BLOCK)
     if is_little or (count := min(thread_count(), len(items))) < 2:
         return [function(item) for item in items]
+    waiting, results = deque(enumerate(items)), dict[int, _Value]()
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        # A future for each block would cost a tenth of the work, all of it under the lock.
+        with suppress(IndexError):
+            while not errors:
+                number, item = waiting.popleft()
+                try:
+                    results[number] = function(item)
+                except BaseException as error:
+                    errors[number] = error
+
     with thread_limit(1):
-        context = copy_context()  # it also holds NumPy's error state
-    pool = ThreadPoolExecutor(count)
-    try:
-        return list(pool.map(lambda item: context.copy().run(function, item), items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        # The context also holds NumPy's error state.
+        helpers = [Thread(target=copy_context().run, args=(work,)) for _ in range(count - 1)]
+        try:
+            for helper in helpers:
+                helper.start()
+            work()
+        finally:
+            waiting.clear()
+            for helper in filter(Thread.is_alive, helpers):
+                helper.join()
+    if errors:  # Ctrl-C, or else the error that one thread would have met
+        raise errors[
+            min(errors, key=lambda number: (isinstance(errors[number], Exception), number))
+        ]
+    return [results[number] for number in range(len(items))]

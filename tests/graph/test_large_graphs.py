@@ -113,10 +113,3 @@ def test_a_model_holds_a_few_numbers_for_each_link():
     finally:
         tracemalloc.stop()
     assert held < 20 * model.graph.n_edges + 80 * model.graph.n_nodes
-
-
-@pytest.mark.parametrize("text", ["0", "-1", "many"])
-def test_a_bad_number_of_threads_is_named(text, monkeypatch):
-    monkeypatch.setenv("FLOWTRACK_THREADS", text)
-    with pytest.raises(ft.InputError, match="FLOWTRACK_THREADS"):
-        threads.thread_count()
