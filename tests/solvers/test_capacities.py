@@ -189,11 +189,17 @@ def test_ksp_takes_a_capacity_that_divides_every_bound(seed):
         upper = rng.choice([0, 3, 3, 3, 3] if name == "node" else [0, 3, 4, np.inf], block.size)
         lower = 3.0 * ((rng.random(block.size) < 0.03) & (upper > 0))
         blocks[name] = replace(block, lower=lower, upper=upper * 1.0)
-    network = replace(network, **blocks, max_tracks=rng.choice([3, 6, np.inf]), offset=1.5)
+    least = rng.choice([0, 0, 0, 4, 11.0])
+    most = least + rng.choice([0, 1, 3, 5, np.inf])
+    network = replace(network, **blocks, min_tracks=least, max_tracks=most, offset=1.5)
     found, truth = ft.solve(network, "ksp"), ft.solve(network, "highs")
     assert (found.status, found.objective) == (truth.status, pytest.approx(truth.objective))
+
+
+def test_ksp_names_the_solver_for_other_capacities():
+    model = ft.Model(brute_force.random_graph(0), [*OPEN, ft.Capacity(3), ft.Pin(nodes=[4])])
     with pytest.raises(ft.UnsupportedModelError, match=r"may carry 3.*'ssp'"):
-        ft.solve(replace(network, max_tracks=4), "ksp")
+        model.solve("ksp")
 
 
 @pytest.mark.parametrize(
@@ -244,6 +250,8 @@ def test_all_that_follows_a_solve_stays_right(points, terms, tmp_path):
     assert ft.check_unimodular(model)
     assert_duals_prove(model.program, solution.result)
     assert model.solve("greedy").objective >= solution.objective
+    compared = ft.compare(model, ["ssp", "spfa", "ortools"])
+    assert compared["objective"].tolist() == pytest.approx([solution.objective] * 3)
 
     for link in solution.margins().iloc[::12].itertuples():
         forbid = ft.Forbid(edges=[link.edge])
@@ -258,6 +266,12 @@ def test_all_that_follows_a_solve_stays_right(points, terms, tmp_path):
 
     in_windows = ft.Windows(12, overlap=8).solve(formulation, points)
     assert in_windows.objective == pytest.approx(solution.objective)
+
+
+def test_a_box_with_several_tracks_is_no_duplicate():
+    boxes = ft.Detections(range(30), boxes=[[k, 0, 20, 40] for k in range(30)])
+    solution = (MinCostFlow().without("capacity") + ft.Capacity(3)).solve(boxes)
+    assert (len(solution.paths["node"]), solution.findings) == (90, ())
 
 
 def test_a_grid_with_room_for_two():
