@@ -79,7 +79,8 @@ class Tracks:
             if name not in table:
                 raise InputError(f"tracks need a column {name!r}")
         size = table["frame"].size
-        table.setdefault("row", np.full(size, NO_ROW))
+        if "row" not in table:
+            table["row"] = np.full(size, NO_ROW)
         for name, values in table.items():
             if values.shape != (size,):
                 raise InputError(f"column {name!r} has shape {values.shape}, not ({size},)")

@@ -40,6 +40,7 @@ from flowtrack.model.statement import Statement
 from flowtrack.model.task import Task
 from flowtrack.model.term import Constraint, Term, checked_terms, with_distinct_names
 from flowtrack.model.terms import Forbid
+from flowtrack.model.terms.network import warn_of_idle_capacity
 from flowtrack.parameters import check_names
 from flowtrack.problem import (
     FlowNetwork,
@@ -147,6 +148,7 @@ class Formulation(Statement):
         formulation = self.adapted(data)
         for name in set(self._dropped) - {term.name for term in formulation._own_terms()}:
             _log.warning("for this input there is no term %r to drop", name)
+        warn_of_idle_capacity(formulation._every_term)
         return formulation._prepared(data)
 
     def _prepared(self, data: Data) -> Prepared:

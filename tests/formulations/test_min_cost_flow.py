@@ -149,3 +149,11 @@ def test_dropping_a_term_that_the_input_has_not_is_reported(caplog):
 def test_filling_a_vast_gap_is_refused():
     with pytest.raises(ft.TooLargeError, match="filling"):
         ft.Tracks({"track_id": [1, 1], "frame": [0, 10**12]}).interpolated()
+
+
+def test_a_larger_capacity_beside_the_own_one_is_said_to_change_nothing(caplog):
+    points = ft.Scene(frames=5).detections()
+    (MinCostFlow().without("capacity") + ft.Capacity(3)).build(points)
+    assert "changes nothing" not in caplog.text
+    (MinCostFlow() + ft.Capacity(3)).build(points)
+    assert "Capacity(3) changes nothing while the term 'capacity' allows 1" in caplog.text

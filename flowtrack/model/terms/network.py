@@ -1,12 +1,14 @@
 """The constraints that make variables a set of disjoint paths."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 from flowtrack.model.balance import Balance
 from flowtrack.model.expression import Rows
 from flowtrack.model.flow import Flow
-from flowtrack.model.term import Constraint
+from flowtrack.model.term import Constraint, Term
 from flowtrack.parameters import parameter
 
 
@@ -35,6 +37,17 @@ class Capacity(Constraint):
 
     def rows(self, flow: Flow) -> Iterator[Rows]:
         yield flow.node <= self.most
+
+
+def warn_of_idle_capacity(terms: Iterable[Term]) -> None:
+    """All constraints hold at once, so a larger capacity does not replace an earlier one."""
+    capacities = [term for term in terms if type(term) is Capacity]
+    for first, second in combinations(capacities, 2):
+        if first.layer == second.layer and first.most < second.most:
+            logging.getLogger("flowtrack").warning(
+                "Capacity(%d) changes nothing while the term %r allows %d; drop that with without",
+                *(second.most, first.name, first.most),
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
