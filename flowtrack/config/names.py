@@ -62,7 +62,7 @@ def best_suited(task: Task) -> str | None:
 
     name = best(task)
     if task.stream and name != (whole := best(replace(task, stream=False))):
-        _log.warning("%s cannot stream, so the formulation is the simpler %s", whole, name)
+        _log.warning("a stream gets the simpler formulation %s, unless you name %s", name, whole)
     return name
 
 
