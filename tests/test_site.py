@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields
+from functools import cached_property
 from html.parser import HTMLParser
 from importlib import import_module
 from pathlib import Path
@@ -63,6 +64,22 @@ def test_every_public_name_is_described(site):
             same.add(f"{module.__name__}.{name}")
     assert [same for same in paths.values() if not same & ids] == []
     assert {"flowtrack_formulations.Berclaz", "flowtrack.Formulation.solve"} <= ids
+
+
+def test_every_public_member_is_described(site):
+    text = " ".join(path.read_text() for path in site.glob("reference/api-*.html"))
+    shown = set(re.findall(r'<h4 id="[\w.]+\.(\w+)"', text) + re.findall(r"<b><code>(.*?)<", text))
+    shown = {name for names in shown for name in names.split(", ")}
+    things = (getattr(module, n) for module in map(import_module, MODULES) for n in module.__all__)
+    missing = {
+        f"{part.__name__}.{name}"
+        for owner in things
+        for part in getattr(owner, "__mro__", ())
+        for name, member in vars(part).items()
+        if part.__module__.startswith("flowtrack") and name[0] != "_" and name not in shown
+        if callable(member) or isinstance(member, property | classmethod | cached_property)
+    }
+    assert not missing
 
 
 def test_every_parameter_is_listed(site):

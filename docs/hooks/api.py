@@ -55,12 +55,16 @@ def public_classes() -> dict[type, str]:
     return paths
 
 
+def is_ours(owner: type) -> bool:
+    return owner.__module__.startswith("flowtrack")
+
+
 def members(owner: type) -> Iterator[str]:
     """Those that neither its docstring, nor its parameters, nor a public base describe already."""
     bases = [base for base in owner.__mro__[1:] if base in public_classes()]
     fields = getattr(owner, "__dataclass_fields__", {})
     for part in owner.__mro__:
-        if not part.__module__.startswith("flowtrack") or any(issubclass(b, part) for b in bases):
+        if not is_ours(part) or any(issubclass(b, part) for b in bases):
             continue
         for name in inspect.get_annotations(part) | dict(vars(part)):
             member = vars(part).get(name)
@@ -84,10 +88,12 @@ def is_alias(thing: object) -> bool:
 
 
 def described(path: str, thing: object) -> str:
-    listed = list(dict.fromkeys(members(thing))) if inspect.isclass(thing) else False
-    return (
-        f"::: {path}\n    options: {json.dumps({'members': listed, 'inherited_members': listed})}"
-    )
+    options = {}
+    if inspect.isclass(thing):
+        listed = list(dict.fromkeys(members(thing)))
+        private = (b for b in thing.__bases__ if is_ours(b) and b not in public_classes())
+        options = {"members": listed, "inherited_members": listed, "show_bases": not any(private)}
+    return f"::: {path}\n    options: {json.dumps(options)}"
 
 
 def sections() -> Iterator[tuple[str, str, str]]:

@@ -1,6 +1,7 @@
 """A Griffe extension that gives each dataclass the signature that it has when it is imported.
 
 From the source alone, a default would read `parameter(1.0, "the factor of the cost")`.
+Arguments that begin with an underscore are left out of all signatures.
 """
 
 import inspect
@@ -13,6 +14,9 @@ import flowtrack as ft
 
 
 class Signatures(griffe.Extension):
+    def on_function(self, *, func: griffe.Function, **_) -> None:
+        func.parameters = griffe.Parameters(*(p for p in func.parameters if p.name[0] != "_"))
+
     def on_class(self, *, cls: griffe.Class, **_) -> None:
         owner = getattr(sys.modules.get(cls.module.path), cls.name, None)
         if not is_dataclass(owner) or not owner.__dataclass_params__.init:
