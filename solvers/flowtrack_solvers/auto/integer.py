@@ -28,7 +28,7 @@ def solve_integer(
     x = np.asarray(lp.x)
     fractional = program.integer & (x != np.rint(x))
     if not fractional.any():
-        return replace(lp, notes=("the LP's optimum is verified to be whole", *lp.notes))
+        return replace(lp, notes=("the LP's optimum is verified to be integral", *lp.notes))
     free = program.lower < program.upper
     batches, known = _batches(program, free, fractional), None
     if len(batches[-1]) > _LARGE and lp.duals is not None:
