@@ -209,3 +209,11 @@ def test_an_area_and_events_on_the_command_line(tmp_path):
     scores = json.loads(done.stdout)
     assert (scores["event_precision"], scores["event_recall"]) == (50, 100)
     assert scores["events"]["out"]["true_events"] == 0
+
+
+def test_a_result_that_counts_its_frames_from_one_is_pointed_out(tmp_path, caplog):
+    truth = ft.Scene(frames=10, box=3).truth()
+    for name, is_shifted in (("tracks.csv", False), ("tracks.txt", True)):
+        ft.write(truth, tmp_path / name)
+        assert (ft.evaluate(tmp_path / name, truth)["HOTA"] < 100) == is_shifted
+        assert ("count frames from 0 and the result from 1" in caplog.text) == is_shifted

@@ -23,7 +23,12 @@ from flowtrack.evaluation.matching import (
     scored_rows,
 )
 from flowtrack.evaluation.selection import checked_area, in_area, in_layer
-from flowtrack.evaluation.sequences import Sequences, loaded_or_events, paired
+from flowtrack.evaluation.sequences import (
+    Sequences,
+    loaded_or_events,
+    paired,
+    warn_of_other_numbering,
+)
 from flowtrack.limits import require_memory
 
 if TYPE_CHECKING:
@@ -137,6 +142,8 @@ def evaluate(
         found, true = loaded_or_events(found, grid), loaded_or_events(true, grid)
         cells = grid or found.grid or true.grid
         only_events = is_list_of_events(found) or is_list_of_events(true)
+        if not only_events:
+            warn_of_other_numbering(name, found, true)
         if layer is not None:
             found, true = in_layer(found, true, layer)
         if corners is not None:

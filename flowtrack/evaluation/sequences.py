@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import permutations
 from pathlib import Path
 
 from flowtrack.data import Detections, Grid, Tracks
@@ -58,6 +59,18 @@ def loaded_or_events(sequence: TrackSource, grid: Grid | None) -> Tracks:
                 if is_list_of_events(events := Tracks(flat | {"track_id": nodes["row"] + 1})):
                     return events
         raise
+
+
+def warn_of_other_numbering(name: str, found: Tracks, true: Tracks) -> None:
+    """One frame off still matches most boxes, so the score alone would not show it."""
+    sides = {"result": found.frames, "truth": true.frames}
+    for (early, first), (late, second) in permutations(sides.items()):
+        if first and first.start == 0 < second.start and second.stop == first.stop + 1:
+            _log.warning(
+                "%s: the %s seems to count frames from 0 and the %s from 1, as MOTChallenge files "
+                "do; they are scored as they stand, so write the result as .csv to keep its frames",
+                *(name, early, late),
+            )
 
 
 def _truth_file(folder: Path) -> Path:
