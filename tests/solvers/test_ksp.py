@@ -206,6 +206,7 @@ def test_prohibitive_costs_are_weighed_if_one_must_be_paid():
 def test_searches_that_are_paused_or_given_up_change_nothing(monkeypatch):
     monkeypatch.setattr(assignment, "_BUDGETS", (1, 3))
     monkeypatch.setattr(assignment, "_WORK", 8)
+    monkeypatch.setattr(assignment, "_SMALL_TREE", 6)
     monkeypatch.setattr(certificate, "_BATCH", 20)
     monkeypatch.setattr(track_count, "_FEW", 0)
     for seed in range(1000, 1200):

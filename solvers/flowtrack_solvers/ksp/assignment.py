@@ -27,6 +27,7 @@ from flowtrack_solvers.ksp.spans import inner_rows, spans_of
 # and pass the gap on through the whole sequence. So all short searches go before any long one.
 _BUDGETS = (16, 128, 1024, 8192, 65_536)
 _SHORT = 2  # how many of those are tried within a span
+_SMALL_TREE = 1 << 14  # nodes that such a search may meet
 _NEARBY = 1 / 32  # of the graph; a search that gets further is cheaper finished than given up
 _CHANGED = 1 / 8  # of the nodes in use; if more lose their arcs, a new start is quicker
 _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
@@ -68,11 +69,12 @@ class Assignment:
         self, network: FlowNetwork, costs: Costs, effort: Effort, toll: float, tie_break: float
     ) -> None:
         self.network, self.costs, self.base_toll = network, costs, toll
-        self.rows, self.columns, self._duals = empty_sides(network, toll + tie_break)
         self.entry_toll = self.exit_toll = 0.0  # further ones, from adding and removing tracks
         self._effort, self._has_fixed_sides = effort, False
         self._n_nodes = n = network.graph.n_nodes
-        self._place, self._parent = np.zeros(n, np.int32), np.empty(n, np.int32)
+        block = np.empty((4, n), np.int32)  # the system hands over one large block the quickest
+        self.rows, self.columns, self._duals = empty_sides(network, block[:2], toll + tie_break)
+        self._place, self._parent = block[2], block[3]
         self._batch = 1 + _WORK * n // (network.graph.n_edges + 2 * n + 1)  # in rows
 
     def complete(self) -> None:
@@ -87,7 +89,7 @@ class Assignment:
         floor = float(self.costs.edge[0]) - most if self.costs.edge_step == 0 else -np.inf
         spans = spans_of(graph.successors, self._n_nodes)
         seams, waiting = zip(*each(partial(self._assign_within, floor), spans), strict=True)
-        left = [self._assign_easily(seam, floor, self._tree) for seam in seams if seam is not None]
+        left = [self._assign_easily(seam, floor) for seam in seams if seam is not None]
         self._assign_the_rest(_joined([*waiting[::-1], *left[::-1]]))
 
     def resume(self, x: SparseVector, duals: Floats) -> bool:
@@ -105,7 +107,7 @@ class Assignment:
         if lost > _CHANGED * len(nodes.index) + _BUDGETS[0]:
             return False
         free = _free(self.rows)[::-1].copy()
-        self._assign_the_rest(self._search_shortly(facing, free, self._tree))
+        self._assign_the_rest(self._search_shortly(facing, free))
         return True
 
     def without_tracks(self) -> None:
@@ -186,6 +188,7 @@ class Assignment:
 
         def clear(part: slice) -> None:
             self._effort.spend(0)
+            self._place[part] = 0
             start.clear(self.rows, self.columns, frozen(most), part.start, part.stop)
 
         each(clear, ranges(self._n_nodes, _FILL))
@@ -194,18 +197,17 @@ class Assignment:
     def _assign_within(self, floor: float, span: slice) -> tuple[slice | None, Ints]:
         """Assign the span's inner rows. Returns its other rows, and those that still wait."""
         inner = inner_rows(self.network.graph.successors, self._n_nodes, span)
-        tree = search.empty_tree(self._place, self._parent, span.stop - span.start)
         seam = slice(inner.stop, span.stop) if inner.stop < span.stop else None
-        return seam, self._assign_easily(inner, floor, tree)
+        return seam, self._assign_easily(inner, floor)
 
-    def _assign_easily(self, rows: slice, floor: float, tree: search.Tree) -> Ints:
+    def _assign_easily(self, rows: slice, floor: float) -> Ints:
         """Assign those of the `rows` that need no long search, and return the others."""
         facing = self._facing(forward=True)
         parts = []
         for first, stop in self._batches(rows):
             free = np.empty(stop - first, np.int64)
             parts.append(free[start.leave_background_unused(*facing, floor, first, free) :])
-        return self._search_shortly(facing, _joined(parts[::-1]), tree)
+        return self._search_shortly(facing, _joined(parts[::-1]))
 
     def _assign_the_rest(self, waiting: Ints) -> None:
         """Match these rows, which need long searches; then, backward in time, the free columns."""
@@ -213,13 +215,16 @@ class Assignment:
         free = _free(self.columns)
         if start.take_tight_entries(self.columns, free):
             free = free[self.columns.mate[free] == FREE]
-            waiting = self._search_shortly(self._facing(forward=False), free, self._tree)
+            waiting = self._search_shortly(self._facing(forward=False), free)
             self._search_at_length(waiting, forward=False)
 
-    def _search_shortly(self, facing: _Facing, free: Ints, tree: search.Tree) -> Ints:
+    def _search_shortly(self, facing: _Facing, free: Ints) -> Ints:
         """Give each of the `free` rows its cheapest arc or a short search, and return the rest."""
         parts = (free[first:stop] for first, stop in self._batches(slice(0, len(free))))
         waiting = _joined([part[: start.take_cheapest(*facing, part)] for part in parts])
+        if not len(waiting):
+            return waiting
+        tree = search.empty_tree(self._place, self._parent, _SMALL_TREE)
         return self._search(facing, waiting, tree, _BUDGETS[:_SHORT], counted=False)
 
     def _search_at_length(self, waiting: Ints, forward: bool) -> None:
@@ -271,5 +276,5 @@ def _joined(parts: Sequence[Ints]) -> Ints:
 
 
 def _free(side: Side) -> Ints:
-    free: Ints = (side.mate == FREE).nonzero()[0]
-    return free
+    parts = ranges(len(side.mate), _FILL)  # a mask of all would need fresh memory
+    return _joined([(side.mate[part] == FREE).nonzero()[0] + part.start for part in parts])

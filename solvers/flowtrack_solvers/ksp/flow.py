@@ -31,7 +31,8 @@ def flow_of(network: FlowNetwork, costs: Costs, rows: Side, columns: Side) -> Sp
     def write(k: int) -> None:
         used, begun, ended = firsts[k]
         lists = nodes[used:], edges[used - ended :], entries[begun:], exits[ended:]
-        _write(graph.successors, costs, rows, columns.mate, parts[k].start, parts[k].stop, *lists)
+        part = parts[k].start, parts[k].stop
+        _write(graph.successors, costs, rows, columns.mate, *part, *lists)
 
     each(write, range(len(parts)))
     if len(pinned := network.edge.forced):  # a parallel edge may be cheaper

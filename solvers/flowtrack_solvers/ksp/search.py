@@ -35,10 +35,11 @@ class Tree(NamedTuple):
     distance: Floats  # of those rows
 
 
-def empty_tree(place: Nodes, parent: Nodes, n_nodes: int) -> Tree:
-    """For searches among `n_nodes` nodes. Trees among other nodes may share the two arrays."""
-    heap, reached = np.empty(n_nodes + 2, np.int32), np.empty(n_nodes + 2, np.int32)
-    key, distance = np.empty(n_nodes + 2), np.empty(n_nodes + 2)
+def empty_tree(place: Nodes, parent: Nodes, room: int) -> Tree:
+    """For searches that meet at most `room` nodes. Trees of all spans share the two arrays."""
+    size = min(room, len(place)) + 2
+    heap, reached = np.empty(size, np.int32), np.empty(size, np.int32)
+    key, distance = np.empty(size), np.empty(size)
     key[_SETTLED] = -np.inf  # no path improves on a settled column
     state, length = np.zeros(5, np.int64), np.array([np.inf])
     return Tree(state, length, heap, key, place, parent, reached, distance)
@@ -95,11 +96,12 @@ def grow(
     """Scan up to `budget` more rows, and say whether the search is over.
 
     A path may end at an exit, dearer by `exit_toll`, and if `may_take_entry`, at a column
-    that no row has.
+    that no row has. A search that outgrows its tree cannot go on.
     """
     state, heap, key, place = tree.state, tree.heap, tree.key, tree.place
     queued, reached, scanned = state[QUEUED], state[REACHED], state[SCANNED]
     length, pause, over = tree.length[0], scanned + budget, True
+    room = len(heap) - 3 if len(heap) - 2 < len(place) else 1 << 62
     while True:
         if scanned == reached and queued > 0 and key[1] < length:
             tree.reached[reached], tree.distance[reached] = columns.mate[heap[1]], key[1]
@@ -112,7 +114,10 @@ def grow(
         level = here + _ROUNDING * (abs(here) + abs(base))
         if length <= level:
             break
-        if scanned == pause:
+        repeat, i = within_period(links, row)
+        first = links.start[i]
+        stop = links.start[i + 1] if links.first <= row < links.stop else first
+        if scanned == pause or max(queued, reached) + stop - first >= room:
             over = False
             break
         scanned += 1
@@ -120,9 +125,6 @@ def grow(
         distance = base + outside_cost(rows, row) + exit_toll
         if distance < length:
             length, state[LAST_ROW], state[LAST_COLUMN] = distance, row, OUTSIDE
-        repeat, i = within_period(links, row)
-        first = links.start[i]
-        stop = links.start[i + 1] if links.first <= row < links.stop else first
         # The row's own column, then its successors'. Unsigned positions need no test of sign.
         for k in range(first - 1, stop):
             if k < first:

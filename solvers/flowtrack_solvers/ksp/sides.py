@@ -84,17 +84,17 @@ def costs_of(network: FlowNetwork) -> Costs:
     return Costs(node, edge, int(len(edge) != 1))
 
 
-def empty_sides(network: FlowNetwork, entry_toll: float) -> tuple[Side, Side, Floats]:
+def empty_sides(network: FlowNetwork, mates: Nodes, entry_toll: float) -> tuple[Side, Side, Floats]:
     """The rows and the columns, with no mate or dual written yet; and the array of their duals.
 
     That array is laid out as a result's duals are, which saves a copy of the largest one there is.
     """
     graph, n = network.graph, network.graph.n_nodes
-    duals, mates = np.empty(2 * n + 1), np.empty(2 * n, np.int32)
+    duals = np.empty(2 * n + 1)
     choices = np.zeros(n if graph.successors.period >= n else 0, np.int32)  # a grid uses few nodes
     exits, entries = _gates(network.exit, graph.exits, n), _gates(network.entry, graph.entries, n)
-    rows = Side(mates[n:], duals[n:-1], choices, *exits, 0.0)
-    columns = Side(mates[:n], duals[:n], choices[:0], *entries, entry_toll)
+    rows = Side(mates[0], duals[n:-1], choices, *exits, 0.0)
+    columns = Side(mates[1], duals[:n], choices[:0], *entries, entry_toll)
     return rows, columns, duals
 
 

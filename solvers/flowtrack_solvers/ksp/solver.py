@@ -8,7 +8,7 @@ from flowtrack.problem import FlowNetwork, Options, Progress, Result, SparseVect
 from flowtrack_solvers.ksp.bundles import in_bundles
 from flowtrack_solvers.ksp.ceiling import pays_in_full, under_rising_ceilings
 
-_BYTES_PER_NODE = 80
+_BYTES_PER_NODE = 56
 
 
 class Ksp:

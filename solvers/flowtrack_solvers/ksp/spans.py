@@ -10,7 +10,7 @@ import numpy as np
 from flowtrack.graph import Adjacency
 from flowtrack.threads import ranges
 
-_LEAST_NODES = 1 << 16
+_LEAST_NODES = 1 << 17
 _REACHES = 64  # the length of a span, against that of an arc
 _SAMPLES = 256
 

@@ -12,10 +12,12 @@ _ROUNDING = 2.0**-40
 
 @in_place_kernel
 def clear(rows: Side, columns: Side, most: Floats, first: int, stop: int) -> None:
-    """Free these nodes' sides. A column's dual is the cost of its entry, up to `most`."""
+    """Free these nodes' sides. A column's dual is the cost of its entry, up to `most`.
+
+    A row gets its dual when it is first looked at.
+    """
     for node in range(np.uint64(first), np.uint64(stop)):
         rows.mate[node] = columns.mate[node] = FREE
-        rows.dual[node] = 0.0
     # Each case has a loop of its own, which the processor can run on several nodes at once.
     cost, toll, dual, cap = columns.gate_cost, columns.toll, columns.dual[first:stop], most[0]
     is_everywhere = len(columns.has_gate) == 1 and columns.has_gate[0]
@@ -33,6 +35,18 @@ def clear(rows: Side, columns: Side, most: Floats, first: int, stop: int) -> Non
 
 
 @in_place_kernel
+def _leave_plain_background(
+    costs: Costs, rows: Side, columns: Side, floor: float, first: int, stop: int
+) -> None:
+    """The usual case on a grid, with no exit and no edge to look at, for several rows at once."""
+    for node in range(np.uint64(first), np.uint64(stop)):
+        cost, is_free = costs.node[node], (rows.mate[node] == FREE) & (columns.mate[node] == FREE)
+        if is_free & (cost >= 0) & (-cost - columns.dual[node] <= floor) & ~rows.has_gate[node]:
+            rows.mate[node] = columns.mate[node] = node
+            rows.dual[node], columns.dual[node] = floor, -cost - floor
+
+
+@in_place_kernel
 def leave_background_unused(
     links: Adjacency, costs: Costs, rows: Side, columns: Side, floor: float, first: int, free: Ints
 ) -> int:
@@ -43,11 +57,13 @@ def leave_background_unused(
     which spares a grid the look at them.
     """
     begin = len(free)
+    if np.isfinite(floor) and len(rows.has_gate) > 1:
+        _leave_plain_background(costs, rows, columns, floor, first, first + len(free))
     for row in range(first, first + len(free)):
         at = np.uint64(row)  # unsigned positions need no test of sign
-        node_cost, dual = costs.node[at], columns.dual[at]
         if rows.mate[at] != FREE:
             continue
+        node_cost, dual = costs.node[at], columns.dual[at]
         free[np.uint64(begin - 1)] = row
         if node_cost < 0 or columns.mate[at] != FREE:
             begin -= 1
@@ -107,8 +123,7 @@ def take_cheapest(links: Adjacency, costs: Costs, rows: Side, columns: Side, fre
                 choice = first_node + links.neighbour[k]
                 cost = costs.edge[np.uint64((first_edge + links.edge[k]) * costs.edge_step)]
                 available = cost - columns.dual[choice] == least and columns.mate[choice] < 0
-        if least < np.inf:
-            rows.dual[at] = least
+        rows.dual[at] = least if least < np.inf else 0.0
         if least < np.inf and available:
             rows.mate[at] = choice
             if choice >= 0:
