@@ -12,7 +12,7 @@ from itertools import chain, pairwise
 from typing import TypeVar
 
 from flowtrack.data import Tracks
-from flowtrack.errors import InputError, UnsupportedModelError
+from flowtrack.errors import InputError, SolverError, UnsupportedModelError
 from flowtrack.io.row_groups import ParquetFrames
 from flowtrack.io.tables.arrow import ROWS_PER_GROUP
 from flowtrack.model import Formulation
@@ -94,7 +94,9 @@ class ParallelStream(TrackStream):
                 for window in solved:
                     self._take(window, left=len(windows) - self._n_windows - 1)
                     yield self._identities.part(window.tracks, window.frames)
-        self.bound = None if self._sum is None else min(self._sum, self.objective)  # in rounding
+        if self._sum is not None and self._sum > self.objective + 1e-6 * (1 + abs(self.objective)):
+            raise SolverError(f"the bound {self._sum} is above the objective {self.objective}")
+        self.bound = None if self._sum is None else min(self._sum, self.objective)
 
     def _survey(self) -> None:
         """Have a worker settle the parameters and the margin, for all windows."""

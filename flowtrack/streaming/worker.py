@@ -127,10 +127,11 @@ class Work:
     def survey(self, source: ParquetFrames, frames: range) -> Survey:
         with self._quietly() as warnings:
             sample, given = source.read(frames)[0], self.formulation
-            adapted = given.prepare(sample, Stretch()).formulation
+            adapted = given.adapted(sample)
         with self._quietly():
             work = replace(self, formulation=adapted)
-            _, timeline = work._built(work._prepared(source, frames, frames))
+            first = frames[: max(self.size, 3 * self.margin, 4 * adapted.longest_link())]
+            _, timeline = work._built(work._prepared(source, first, first))
         notes = [estimation_note(given, adapted, sample)] * bool(changes(given, adapted))
         return Survey(adapted, timeline.reach, notes, warnings)
 
