@@ -13,6 +13,7 @@ from flowtrack.data import Grid, Tracks
 from flowtrack.errors import InputError
 from flowtrack.evaluation import evaluate
 from flowtrack.io import write
+from flowtrack.simulate import Scene
 
 pytest.importorskip("trackeval")
 
@@ -212,8 +213,8 @@ def test_an_area_and_events_on_the_command_line(tmp_path):
 
 
 def test_a_result_that_counts_its_frames_from_one_is_pointed_out(tmp_path, caplog):
-    truth = ft.Scene(frames=10, box=3).truth()
+    truth = Scene(frames=10, box=3).truth()
     for name, is_shifted in (("tracks.csv", False), ("tracks.txt", True)):
-        ft.write(truth, tmp_path / name)
-        assert (ft.evaluate(tmp_path / name, truth)["HOTA"] < 100) == is_shifted
+        write(truth, tmp_path / name)
+        assert (evaluate(tmp_path / name, truth)["HOTA"] < 100) == is_shifted
         assert ("count frames from 0 and the result from 1" in caplog.text) == is_shifted
