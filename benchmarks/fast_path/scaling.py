@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from speed import by_ksp
-from timing import milliseconds, once
+from timing import best, milliseconds, once
 from workloads import DOORS, ROOM, SQUARE, VISITS, brief
 
 import flowtrack as ft
@@ -27,13 +26,13 @@ _LONG = {
         Scene(frames=8000, width=50, height=50, people=100, stay=150),
     ),
 }
-_BOUNDED = {
-    "grid, at most 5 tracks, 8 people at a time": (Berclaz(access=DOORS, max_tracks=5), VISITS),
-    "points, at most 40 tracks, 50 people at a time": (
-        MinCostFlow(max_distance=1.0, max_tracks=40),
-        SQUARE,
-    ),
-}
+_FIVE = Berclaz(access=DOORS, max_tracks=5)
+_FORTY = MinCostFlow(max_distance=1.0, max_tracks=40)
+_BOUNDED = [
+    ("grid, at most 5 tracks, 8 people at a time", _FIVE, VISITS),
+    ("points, at most 40 tracks, 50 people at a time", _FORTY, SQUARE),
+    ("the same points", _FORTY, replace(SQUARE, frames=1000)),
+]
 
 
 class Usage(NamedTuple):
@@ -85,15 +84,21 @@ def scaling() -> Rows:
             yield label, f"{used.nodes:,}", f"{used.tracks:,}", *cells
 
 
-@table("ksp-max-tracks", seconds=20)
+@table("ksp-max-tracks", seconds=25)
 def max_tracks() -> Rows:
-    lengths = sized((300, 3000), (10, 100))
-    yield "Scene", *(f"{frames:,} frames, ms" for frames in lengths), "Ratio"
-    for name, (formulation, scene) in _BOUNDED.items():
-        models = [formulation.build(_data(formulation, replace(scene, frames=n))) for n in lengths]
-        turns = [[by_ksp(model).seconds for model in models] for _ in range(sized(2, 1))]
+    def seconds(model: ft.Model) -> float:
+        least, solution = best(lambda: model.solve("ksp", threads=1), repeats=5)
+        assert solution.status == "optimal", solution
+        return least
+
+    yield "Scene", "Frames", "Solve, ms", "Ten times the frames, ms", "Ratio"
+    for name, formulation, scene in _BOUNDED:
+        frames = sized(scene.frames, scene.frames // 30)
+        scenes = (replace(scene, frames=frames), replace(scene, frames=10 * frames))
+        models = [formulation.build(_data(formulation, each)) for each in scenes]
+        turns = [[seconds(model) for model in models] for _ in range(2)]
         short, long = map(min, zip(*turns, strict=True))
-        yield name, milliseconds(short), milliseconds(long), f"{long / short:.1f}×"
+        yield name, f"{frames:,}", milliseconds(short), milliseconds(long), f"{long / short:.1f}×"
 
 
 @table("ksp-memory", seconds=6)

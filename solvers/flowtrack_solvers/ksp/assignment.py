@@ -32,7 +32,7 @@ _NEARBY = 1 / 32  # of the graph; a search that gets further is cheaper finished
 _CHANGED = 1 / 8  # of the nodes in use; if more lose their arcs, a new start is quicker
 _WORK = 4_000_000  # arcs between two looks at the clock, and at Ctrl-C
 _FILL = 1 << 18  # nodes whose arrays are filled between two such looks
-_STRIDE = 64  # frames by which a sweep's frontier moves
+_STRIDE = 40  # frames by which a sweep's frontier moves
 _MOST_SCANS = 32  # of each row in a sweep, after which Dijkstra's algorithm takes over
 
 _Facing = tuple[Adjacency, Costs, Side, Side]
@@ -245,9 +245,8 @@ class Assignment:
                 break
             tried = 0
             while tried < len(free):
-                more, scanned = search.assign_nearby(
-                    *facing, tree, free[tried:], budget, self._batch
-                )
+                work = int(min(self._batch, max(self._effort.rows, _SMALL_TREE)))
+                more, scanned = search.assign_nearby(*facing, tree, free[tried:], budget, work)
                 self._effort.spend(scanned * counted)
                 tried += more
             free = free[facing[2].mate[free] == FREE]
