@@ -127,9 +127,9 @@ def write_scene(path: Path, frames: int) -> None:
         ft.write(scene.occupancy() if path.suffix == ".npy" else scene.detections(), path)
 
 
-@table("window-memory", seconds=70)
+@table("window-memory", seconds=80)
 def memory() -> Rows:
-    lengths = sized((2_000, 20_000), (200, 300))
+    lengths = sized((1_000, 10_000), (200, 300))
     yield "Input", *(f"{frames:,} frames, MB" for frames in lengths), "Ratio"
     with tempfile.TemporaryDirectory() as folder:
         for title, words in STREAMS.items():
