@@ -120,14 +120,17 @@ class MinCostFlow(ft.Formulation):
         nodes = detection_nodes(data)
         nodes["probability"] = probabilities(nodes, self.scores)
         nodes = {name: frozen(values) for name, values in nodes.items()}  # saves a copy
-        links = self._links(nodes, reach, data.frames)
-        measures = {"gap": _gap, "skipped": _skipped, "distance": _distance}
-        measures["mismatch"] = _lack_of_overlap if reach is None else partial(_stretch, reach)
+        axes = "xyz"[: data.points.shape[1]]  # an attribute named z is no coordinate
+        links = self._links(nodes, axes, reach, data.frames)
+        measures = {"gap": _gap, "skipped": _skipped, "distance": partial(_distance, axes)}
+        measures["mismatch"] = _lack_of_overlap if reach is None else partial(_stretch, axes, reach)
         return links.with_attributes(
             edges={n: partial(rule, links) for n, rule in measures.items()}
         )
 
-    def _links(self, nodes: dict[str, Array], reach: float | None, frames: range) -> ft.Graph:
+    def _links(
+        self, nodes: dict[str, Array], axes: str, reach: float | None, frames: range
+    ) -> ft.Graph:
         frame = nodes["frame"]
         if reach is None:
             boxes = np.column_stack([nodes[name] for name in ("left", "top", "width", "height")])
@@ -135,7 +138,7 @@ class MinCostFlow(ft.Formulation):
             edges = dict(zip(("tail", "head", "iou"), map(frozen, found), strict=True))
             graph = ft.Graph(nodes, edges, frames=frames)
         else:
-            points = np.array([nodes[name] for name in "xyz" if name in nodes]).T
+            points = np.array([nodes[name] for name in axes]).T
             lists = candidate_lists(frame, points, reach, growth=reach, max_gap=self.max_gap)
             graph = ft.Graph(nodes, lists, frames=frames)
         if "class" not in nodes:
@@ -185,22 +188,21 @@ def _skipped(graph: ft.Graph, edges: Ints) -> Ints:
     return _gap(graph, edges) - 1
 
 
-def _distance(graph: ft.Graph, edges: Ints) -> Floats:
-    return _length(graph, *graph.endpoints(edges))
+def _distance(axes: str, graph: ft.Graph, edges: Ints) -> Floats:
+    return _length(axes, graph, *graph.endpoints(edges))
 
 
 def _lack_of_overlap(graph: ft.Graph, edges: Ints) -> Floats:
     return 1 - graph.edges.at("iou", edges)
 
 
-def _stretch(reach: float, graph: ft.Graph, edges: Ints) -> Floats:
+def _stretch(axes: str, reach: float, graph: ft.Graph, edges: Ints) -> Floats:
     ends = graph.endpoints(edges)
-    return (_length(graph, *ends) / reach) ** 2 / _along(graph.nodes["frame"], *ends)
+    return (_length(axes, graph, *ends) / reach) ** 2 / _along(graph.nodes["frame"], *ends)
 
 
-def _length(graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
-    axes = (graph.nodes[name] for name in "xyz" if name in graph.nodes)
-    return np.asarray(np.sqrt(sum(_along(axis, tail, head) ** 2 for axis in axes)))
+def _length(axes: str, graph: ft.Graph, tail: Ints, head: Ints) -> Floats:
+    return np.asarray(np.sqrt(sum(_along(graph.nodes[axis], tail, head) ** 2 for axis in axes)))
 
 
 def _along(values: Array, tail: Ints, head: Ints) -> Array:

@@ -157,3 +157,12 @@ def test_a_larger_capacity_beside_the_own_one_is_said_to_change_nothing(caplog):
     assert "changes nothing" not in caplog.text
     (MinCostFlow() + ft.Capacity(3)).build(points)
     assert "Capacity(3) changes nothing while the term 'capacity' allows 1" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "place", [{"points": [[0, 0], [3, 4]]}, {"boxes": [[0, 0, 2, 2], [3, 4, 2, 2]]}]
+)
+def test_an_attribute_named_z_is_no_coordinate(place):
+    detections = ft.Detections([0, 1], **place, attributes={"z": [0.0, 100.0]})
+    edges = MinCostFlow(max_distance=10).build(detections).graph.edges
+    assert (edges["distance"].tolist(), edges["mismatch"].tolist()) == ([5.0], [0.25])
