@@ -27,6 +27,7 @@ class Attributes(Mapping[str, Array]):
         self._kind = kind
         self._size = size
         self._sources = dict(sources)
+        self._read_at_once: set[str] = set()
         for name, source in sources.items():
             if isinstance(source, np.ndarray):
                 if source.shape[:1] != (size,):
@@ -56,16 +57,22 @@ class Attributes(Mapping[str, Array]):
         source = self._source(name)
         return gathered(source, positions) if isinstance(source, np.ndarray) else source(positions)
 
-    def _is_rule(self, name: str) -> bool:
-        return callable(self._source(name))
+    def _is_blockwise(self, name: str) -> bool:
+        return callable(self._source(name)) and name not in self._read_at_once
 
     def _extended(
-        self, arrays: Mapping[str, ArrayLike | Rule], fixed: tuple[str, ...]
+        self,
+        arrays: Mapping[str, ArrayLike | Rule],
+        fixed: tuple[str, ...],
+        blockwise: bool = False,
     ) -> "Attributes":
         if clash := arrays.keys() & fixed:
             raise InputError(f"the {self._kind} attribute {min(clash)!r} cannot be replaced")
         added = {name: v if callable(v) else np.array(v) for name, v in arrays.items()}
-        return Attributes(self._kind, self._size, self._sources | added)
+        extended = Attributes(self._kind, self._size, self._sources | added)
+        earlier = self._read_at_once
+        extended._read_at_once = earlier - set(added) if blockwise else earlier | set(added)
+        return extended
 
     def _source(self, name: str) -> Array | Rule:
         if name not in self._sources:

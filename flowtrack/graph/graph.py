@@ -115,6 +115,8 @@ class Graph:
         self,
         nodes: Mapping[str, ArrayLike | Rule] | None = None,
         edges: Mapping[str, ArrayLike | Rule] | None = None,
+        *,
+        blockwise: bool = False,
     ) -> Self:
         """Return this graph with further attributes.
 
@@ -123,10 +125,13 @@ class Graph:
         Args:
             nodes: Arrays with one value per node, by name. `frame` cannot be replaced.
             edges: Arrays with one value per edge, by name. `tail` and `head` cannot be replaced.
+            blockwise: Let `EdgeCost` call the functions for a block of edges at a time, on several
+                threads, and keep no array of their values. They must give an edge the same value
+                in every call, and be picklable if the model is to be.
         """
         graph = copy(self)
         graph.nodes = self.nodes._extended(nodes or {}, fixed=("frame",))
-        graph.edges = self.edges._extended(edges or {}, fixed=("tail", "head"))
+        graph.edges = self.edges._extended(edges or {}, ("tail", "head"), blockwise)
         return graph
 
     def as_stretch(self, inner_frames: range | None) -> Self:

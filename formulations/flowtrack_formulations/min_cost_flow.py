@@ -125,7 +125,7 @@ class MinCostFlow(ft.Formulation):
         measures = {"gap": _gap, "skipped": _skipped, "distance": partial(_distance, axes)}
         measures["mismatch"] = _lack_of_overlap if reach is None else partial(_stretch, axes, reach)
         return links.with_attributes(
-            edges={n: partial(rule, links) for n, rule in measures.items()}
+            edges={n: partial(rule, links) for n, rule in measures.items()}, blockwise=True
         )
 
     def _links(

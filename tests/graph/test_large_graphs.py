@@ -1,5 +1,6 @@
 """The lean and threaded ways through a large graph give what the plain ways give."""
 
+import pickle
 import tracemalloc
 from functools import partial
 
@@ -88,9 +89,25 @@ def test_deferred_costs_are_those_of_whole_arrays():
 
 def test_a_deferred_cost_that_is_no_number_names_its_term_and_edge():
     graph = ft.Graph({"frame": [0, 1, 1]}, {"tail": [0, 0], "head": [1, 2]})
-    graph = graph.with_attributes(edges={"odd": lambda edges: np.where(edges, np.nan, 1)})
+    graph = graph.with_attributes(
+        edges={"odd": lambda edges: np.where(edges, np.nan, 1)}, blockwise=True
+    )
     with pytest.raises(ft.InputError, match=r"edge_cost.*odd\[1\] is nan"):
         ft.Model(graph, [ft.EdgeCost(1.0, "odd")])
+
+
+def test_a_users_function_is_called_once_for_all_edges_and_then_let_go():
+    n, calls = 70_000, []
+    graph = ft.Graph({"frame": np.arange(n + 1)}, {"tail": np.arange(n), "head": np.arange(n) + 1})
+
+    def share(edges):
+        calls.append(len(edges))
+        return edges / edges.max()
+
+    graph = graph.with_attributes(edges={"share": share}).with_attributes(edges={}, blockwise=True)
+    model = pickle.loads(pickle.dumps(ft.Model(graph, [ft.EdgeCost(1.0, "share")])))
+    assert calls == [n]
+    assert np.array_equal(model.costs["edge"], np.arange(n) / (n - 1))
 
 
 def test_the_number_of_threads_changes_no_track():

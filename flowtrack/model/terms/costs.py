@@ -77,7 +77,7 @@ class EdgeCost(_Priced):
 
     def features(self, flow: Flow) -> Mapping[str, Expression]:
         edges = flow.graph.edges
-        if self.attribute is None or not edges._is_rule(self.attribute):
+        if self.attribute is None or not edges._is_blockwise(self.attribute):
             return self._times(flow.edge, edges)
         factors = Deferred(partial(_finite, edges, self.attribute), len(flow.edge))
         return {"weight": replace(flow.edge, _parts=dict.fromkeys(flow.edge._parts, factors))}
