@@ -21,6 +21,8 @@ SCENE = ft.Scene(width=150, height=150, people=200, stay=300, clutter=10)  # 200
 FORMULATION = MinCostFlow(max_distance=1.0)
 WINDOWS = ft.Windows(sized(510, 110), overlap=10)
 WORKERS = 2
+# By default, Dask's workers give every freed array back to the system, and pay to get it again.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**30, "MALLOC_MMAP_THRESHOLD_": 2**25}
 
 
 def write_scene(path: Path, frames: int) -> int:
@@ -73,6 +75,7 @@ def count_rows(log: Path) -> None:
 
 def on_a_cluster(source: Path, output: Path, frames: int) -> dict[str, Any]:
     """This process is the client, and also holds the scheduler."""
+    import dask
     from distributed import Client, LocalCluster, WorkerPlugin
 
     log = output.with_suffix(".log")
@@ -81,6 +84,8 @@ def on_a_cluster(source: Path, output: Path, frames: int) -> dict[str, Any]:
         def setup(self, worker: object) -> None:
             count_rows(log)
 
+    setting = "distributed.nanny.pre-spawn-environ"
+    dask.config.set({setting: dask.config.get(setting) | KEEP_MEMORY})
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(WORKERS, silence_logs=50, **local) as cluster, Client(cluster) as client:
