@@ -13,7 +13,8 @@ from flowtrack.geometry import intersection
 from flowtrack.graph.ordering import by_frame_and_x
 from flowtrack.jit import in_place_kernel, kernel
 
-_POINTS_PER_STRIP = 256
+# The strips decide how edges are numbered, which stored checkpoints and users' pins rely on.
+_POINTS_PER_STRIP = 64
 _NEARBY = 8
 _intersection = in_place_kernel(intersection)
 
@@ -45,7 +46,7 @@ def build(frame: Ints, axes: Floats, height: float) -> Strips:
     start = _starts(frame)
     crowd, low, extent = int(np.diff(start).max()), axes[1].min(), float(np.ptp(axes[1]))
     height = max(height, extent / min(crowd / _POINTS_PER_STRIP, crowd**0.5))
-    if height < extent:
+    if 0 < height <= extent:
         strip = ((axes[1] - low) / height).astype(np.int64)
         within = by_frame_and_x(frame, strip + np.arange(len(frame)) / (2 * len(frame)))[0]
         order, axes = reordered(within)
