@@ -1,7 +1,7 @@
 """Xi, Liu, Liu and Yang (2014): the cheapest disjoint paths through detections."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -122,7 +122,8 @@ class MinCostFlow(ft.Formulation):
         nodes = {name: frozen(values) for name, values in nodes.items()}  # saves a copy
         axes = "xyz"[: data.points.shape[1]]  # an attribute named z is no coordinate
         links = self._links(nodes, axes, reach, data.frames)
-        measures = {"gap": _gap, "skipped": _skipped, "distance": partial(_distance, axes)}
+        measures: dict[str, Callable[..., Array]] = {"gap": _gap, "skipped": _skipped}
+        measures["distance"] = partial(_distance, axes)
         measures["mismatch"] = _lack_of_overlap if reach is None else partial(_stretch, axes, reach)
         return links.with_attributes(
             edges={n: partial(rule, links) for n, rule in measures.items()}, blockwise=True
