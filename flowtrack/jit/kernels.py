@@ -1,9 +1,11 @@
 """The two decorators of kernels, and what a user is told when one is compiled."""
 
+import inspect
 import logging
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +16,13 @@ from flowtrack.jit.internals import use_store, without_counting
 from flowtrack.jit.signals import shield_compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_KEPT = logging.INFO, "compiling kernels; later runs load them from the cache"
+_FROM_A_PROMPT = logging.INFO, "compiling kernels"
+_NO_FOLDER = (
+    logging.WARNING,
+    "compiling kernels, as every run will, since no folder for them is writable; "
+    "set NUMBA_CACHE_DIR to one that is",
+)
 _log = logging.getLogger("flowtrack")
 
 
@@ -52,7 +61,9 @@ def _compiled(function: _Function, **options: bool) -> _Function:
     except RuntimeError:  # no folder is writable
         compiled, is_kept = compile_it(), False
     use_store(compiled)
-    _compilations.is_kept[compiled] = is_kept
+    is_from_file = Path(inspect.getfile(function)).is_file()
+    notice = _KEPT if is_kept else _NO_FOLDER if is_from_file else _FROM_A_PROMPT
+    _compilations.notices[compiled] = notice
     return cast(_Function, compiled)
 
 
@@ -60,27 +71,19 @@ class _Compilations(event.Listener):  # type: ignore[misc]
     """Explains the pause of a first run, once, and keeps it off the clock."""
 
     def __init__(self) -> None:
-        self.is_kept: dict[object, bool] = {}
+        self.notices: dict[object, tuple[int, str]] = {}
         self._explained = False
         self._starts: list[float] = []  # a kernel compiles those that it calls
 
     def on_start(self, compilation: Any) -> None:
-        if (is_kept := self.is_kept.get(compilation.data["dispatcher"])) is None:
-            return
-        self._starts.append(time.monotonic())
-        if self._explained:
-            return
-        self._explained = True
-        if is_kept:
-            _log.info("compiling kernels; later runs load them from the cache")
-        else:
-            _log.warning(
-                "compiling kernels, as every run will, since no folder for them is writable; "
-                "set NUMBA_CACHE_DIR to one that is"
-            )
+        if notice := self.notices.get(compilation.data["dispatcher"]):
+            if not self._explained:
+                self._explained = True
+                _log.log(*notice)
+            self._starts.append(time.monotonic())
 
     def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] in self.is_kept:
+        if compilation.data["dispatcher"] in self.notices:
             started = self._starts.pop()
             if not self._starts:
                 set_back(time.monotonic() - started)
