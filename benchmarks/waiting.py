@@ -52,11 +52,11 @@ def added_bytes(file: Path, threads: int) -> int:
     return peak() - idle
 
 
-@table("build-to-tracks", seconds=35)
+@table("build-to-tracks", seconds=40)
 def build_to_tracks() -> Rows:
     found, runs = CROWD.detections(), {1: [], 2: []}
     tracked(ft.Scene(frames=5).detections())
-    for _ in range(sized(5, 1)):
+    for _ in range(sized(9, 1)):
         for threads, own in runs.items():
             with thread_limit(threads):
                 own.append(tracked(found))

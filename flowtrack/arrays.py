@@ -201,6 +201,11 @@ def everywhere(length: int, holds: Callable[[slice], Bools]) -> bool:
     return all(each(lambda block: holds(block).all(), ranges(length)))
 
 
+def ascends(values: Array, *, strictly: bool = False) -> bool:
+    follows, later = np.greater if strictly else np.greater_equal, values[1:]
+    return everywhere(len(later), lambda block: follows(later[block], values[block]))
+
+
 def counting(length: int, dtype: type = np.int64) -> Array:
     """`np.arange`, on several threads."""
     return assembled(length, lambda block: np.arange(block.start, block.stop, dtype=dtype))

@@ -30,9 +30,9 @@ def score_scale(score: Floats | None) -> ScoreScale:
     Args:
         score: The detector's scores, or None if there are none.
     """
-    if score is None or not score.size or score.min() == score.max():
+    if score is None or not score.size or (least := score.min()) == (most := score.max()):
         return "ignore"
-    return "probability" if score.min() >= 0 and score.max() <= 1 else "calibrate"
+    return "probability" if least >= 0 and most <= 1 else "calibrate"
 
 
 def probabilities(nodes: Mapping[str, Array], scores: ScoreScale = "auto") -> Floats:

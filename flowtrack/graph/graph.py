@@ -10,7 +10,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowtrack.arrays import Array, Ints, as_integers, counting, everywhere, frozen, require
+from flowtrack.arrays import (
+    Array,
+    Ints,
+    as_integers,
+    ascends,
+    counting,
+    everywhere,
+    frozen,
+    require,
+)
 from flowtrack.data.frames import frame_span
 from flowtrack.data.occupancy import Grid
 from flowtrack.errors import InputError
@@ -200,7 +209,7 @@ def _listed(lists: Adjacency, frame: Ints) -> Attributes:
     if not (
         len(start) == len(frame) + 1
         and (start[0], start[-1], len(lists.edge)) == (0, n_edges, n_edges)
-        and (start[1:] >= start[:-1]).all()
+        and ascends(start)
         and everywhere(n_edges, lambda b: lists.edge[b] == np.arange(b.start, b.stop, dtype="i4"))
         and all(each(partial(ends.lead_forward, lists, frame), ranges(len(frame))))
     ):

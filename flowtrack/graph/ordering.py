@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowtrack.arrays import Floats, Ints, gathered
+from flowtrack.arrays import Floats, Ints, ascends, gathered
 from flowtrack.threads import each, ranges
 
 
@@ -18,7 +18,7 @@ def by_frame_and_x(frame: Ints, x: Floats) -> tuple[Ints, Ints]:
     """`np.lexsort((x, frame))`, several times as fast; and the places in it of all that tie."""
     if not len(frame):
         return np.empty(0, np.int64), np.empty(0, np.int64)
-    if not (frame[1:] >= frame[:-1]).all():
+    if not ascends(frame):
         by_frame = np.argsort(frame, kind="stable")
         within, tied = by_frame_and_x(gathered(frame, by_frame), gathered(x, by_frame))
         return gathered(by_frame, within), tied

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowtrack.arrays import Array, Floats, Ints, counting, everywhere, frozen, gathered
+from flowtrack.arrays import Array, Floats, Ints, assembled, counting, everywhere, frozen, gathered
 from flowtrack.geometry import intersection
 from flowtrack.graph.ordering import by_frame_and_x
 from flowtrack.jit import in_place_kernel, kernel
+from flowtrack.threads import each
 
 # The strips decide how edges are numbered, which stored checkpoints and users' pins rely on.
 _POINTS_PER_STRIP = 64
@@ -44,19 +45,26 @@ def build(frame: Ints, axes: Floats, height: float) -> Strips:
         order, axes = reordered(by_frame_and_x(frame, axes[0])[0])
         frame = gathered(frame, order)
     start = _starts(frame)
-    crowd, low, extent = int(np.diff(start).max()), axes[1].min(), float(np.ptp(axes[1]))
+    span = _spans(axes[1], start)
+    crowd, low, extent = int(np.diff(start).max()), span.min(), float(np.ptp(span))
     height = max(height, extent / min(crowd / _POINTS_PER_STRIP, crowd**0.5))
     if 0 < height <= extent:
         strip = ((axes[1] - low) / height).astype(np.int64)
         within = by_frame_and_x(frame, strip + np.arange(len(frame)) / (2 * len(frame)))[0]
         order, axes = reordered(within)
         start = np.union1d(start, _starts(strip[within]))
-    span = np.array([most.reduceat(axes[1], start[:-1]) for most in (np.minimum, np.maximum)])
+        span = _spans(axes[1], start)
     return Strips(order, frozen(axes), start, frame[start[:-1]], span)
 
 
 def _starts(values: Ints) -> Ints:
-    return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+    changes = assembled(len(values) - 1, lambda block: values[1:][block] != values[:-1][block])
+    return np.concatenate([[0], np.flatnonzero(changes) + 1, [len(values)]])
+
+
+def _spans(y: Floats, start: Ints) -> Floats:
+    extremes = np.minimum, np.maximum
+    return np.array(each(lambda most: most.reduceat(y, start[:-1]), extremes, length=len(y)))
 
 
 class Query(NamedTuple):

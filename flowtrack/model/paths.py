@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flowtrack.arrays import Array, Ints, compact, counting, gathered, ranks
+from flowtrack.arrays import Array, Ints, ascends, compact, counting, gathered, ranks
 from flowtrack.data import Tracks
 from flowtrack.data.ancestry import PARENTS, parent_columns
 from flowtrack.data.table import given_up
@@ -72,8 +72,7 @@ def _chains(graph: Graph, node: SparseVector, edge: SparseVector) -> tuple[Ints,
     units = _units(node)
     tail, head = _units_at(units, graph, _units(edge))
     frame = graph.nodes.at("frame", units)
-    is_in_time = (frame[1:] >= frame[:-1]).all()
-    in_time = counting(len(units)) if is_in_time else np.argsort(frame, kind="stable")
+    in_time = counting(len(units)) if ascends(frame) else np.argsort(frame, kind="stable")
     order, length, parent, child = walk(tail, head, in_time)
     if not (named := ranks(child, parent) < len(PARENTS)).all():
         _log.warning("some tracks have over %d parents, and name only the first", len(PARENTS))
@@ -88,7 +87,7 @@ def _units(flow: SparseVector) -> Ints:
 
 def _units_at(units: Ints, graph: Graph, edges: Ints) -> tuple[Ints, Ints]:
     """The units at the two ends of each edge."""
-    if len(units) and (units[1:] > units[:-1]).all():
+    if len(units) and ascends(units, strictly=True):
         unit_of = np.zeros(graph.n_nodes, np.int32)
         tail, head = np.empty_like(edges), np.empty_like(edges)
 
