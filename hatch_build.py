@@ -15,6 +15,13 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _BUILT = "flowtrack/jit/built"
+# Not through PYTHONPATH, from which pip's isolation drops the folders of an editable installation.
+_REHEARSE = """
+import sys
+sys.path[:0] = sys.argv[2:]
+from flowtrack.cli.rehearsal import rehearse
+rehearse(sys.argv[1])
+"""
 
 
 class Precompile(BuildHookInterface):
@@ -49,10 +56,8 @@ class Precompile(BuildHookInterface):
             lines += [f"[{group}]", *(f"{name} = {place}" for name, place in points.items())]
         (record / "entry_points.txt").write_text("\n".join(lines))
         paths = [scratch, *(Path(self.root, name) for name in ("", "formulations", "solvers"))]
-        paths += filter(None, [os.environ.get("PYTHONPATH")])
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
-        command = [sys.executable, "-B", "-m", "flowtrack.cli.rehearsal", built]
-        subprocess.run(command, cwd=scratch, env=environment, check=True)
+        command = [sys.executable, "-B", "-c", _REHEARSE, built, *paths]
+        subprocess.run(command, cwd=scratch, check=True)
 
 
 def _is_wanted() -> bool:

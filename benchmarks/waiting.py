@@ -82,7 +82,7 @@ def seconds_of(words: list[object], environment: dict[str, str], folder: str) ->
     return time.perf_counter() - started
 
 
-@table("first-run", seconds=100, peers=["numba"])
+@table("first-run", seconds=130, peers=["numba"])
 def first_run() -> Rows:
     source = Path(os.environ["FLOWTRACK_DATA"], "mot15/TUD-Campus/det/det.txt").resolve()
     project, outputs = Path(__file__).resolve().parents[1], set()
@@ -93,6 +93,7 @@ def first_run() -> Rows:
             environment = os.environ | {"FLOWTRACK_PRECOMPILE": precompile}
             install = ["-m", "pip", "install", "--no-deps", "--target", "site", project]
             installing = seconds_of(install, environment, folder)
+            assert Path(folder, "site/flowtrack/jit/built").exists() == (precompile == "1")
             environment |= {"PYTHONPATH": f"{folder}/site", "NUMBA_CACHE_DIR": f"{folder}/cache"}
             track, each = ["-m", "flowtrack", "track", source, "-o", "tracks.txt"], []
             for _ in range(sized(6, 2)):

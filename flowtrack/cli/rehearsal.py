@@ -1,7 +1,6 @@
 """Track small scenes, and gather the machine code in a folder. The package's build runs this."""
 
 import os
-import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,11 @@ _CHOICES = {
     "points.csv": ("tracklets", "min-cost-flow"),
     "map.ksp": ("berclaz",),
 }
+
+
+def rehearse(folder: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        _rehearse(Path(folder), Path(scratch))
 
 
 def _rehearse(folder: Path, scratch: Path) -> None:
@@ -37,8 +41,3 @@ def _rehearse(folder: Path, scratch: Path) -> None:
     folder.mkdir()
     for file in scratch.rglob(f"*{store.SUFFIX}"):
         (folder / file.name).write_bytes(file.read_bytes())
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        _rehearse(Path(sys.argv[1]), Path(temporary))
