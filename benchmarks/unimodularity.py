@@ -178,9 +178,9 @@ def pets():
     ]
     yield "`MinCostFlow` with", "Rows", "Columns", "Verdict", "Submatrix", "Check, s"
     for constraint in constraints:
-        report, seconds = cpu_timed(
-            ft.check_unimodular, (MinCostFlow() + constraint).build(detections)
-        )
+        replaced = ["capacity"] * isinstance(constraint, ft.Capacity)
+        model = (MinCostFlow().without(*replaced) + constraint).build(detections)
+        report, seconds = cpu_timed(ft.check_unimodular, model)
         (rows, columns), violation = report.matrix.shape, report.violation
         assert violation is None or violation.minimal
         size = f"{len(violation.rows)} × {len(violation.rows)}" if violation else ""
