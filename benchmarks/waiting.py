@@ -1,13 +1,11 @@
 """What a user waits for: from detections to tracks, and the first run after installing."""
 
 import hashlib
-import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +13,7 @@ import numpy as np
 import flowtrack as ft
 from flowtrack.threads import thread_limit
 from flowtrack_formulations import MinCostFlow
+from measuring import in_new_process, peak_megabytes, real
 from tables import QUICK, Rows, sized, table
 
 CROWD = ft.Scene(frames=sized(10_000, 50), width=150, height=150, people=200, stay=300, clutter=10)
@@ -37,19 +36,15 @@ def tracked(detections: ft.Detections) -> tuple[list[float], str]:
     return np.diff(clock).tolist(), digest.hexdigest()
 
 
-def added_bytes(file: Path, threads: int) -> int:
+def added_bytes(file: Path, threads: int) -> float:
     """By how much the input and its tracking raise the peak memory of this process."""
-
-    def peak() -> int:
-        return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
-
     tracked(ft.Scene(frames=5).detections())  # loads the kernels
-    idle = peak()
+    idle = peak_megabytes()
     with np.load(file) as arrays:
         detections = ft.Detections(**arrays)
     with thread_limit(threads):
         tracked(detections)
-    return peak() - idle
+    return 1e6 * (peak_megabytes() - idle)
 
 
 @table("build-to-tracks", seconds=40)
@@ -68,8 +63,7 @@ def build_to_tracks() -> Rows:
         file = Path(folder, "crowd.npz")
         np.savez(file, frame=found.frame, points=found.points, score=found.score)
         for threads, steps in best.items():
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                memory = pool.submit(added_bytes, file, threads).result() / len(found)
+            memory = in_new_process(added_bytes, file, threads) / len(found)
             seconds = (f"{each:.2f}" for each in (*steps, sum(steps)))
             gain = f"{sum(best[1]) / sum(steps):.2f}×"
             yield f"{len(found):,}", threads, *seconds, gain, f"{memory:,.0f}"
@@ -84,7 +78,7 @@ def seconds_of(words: list[object], environment: dict[str, str], folder: str) ->
 
 @table("first-run", seconds=130, peers=["numba"])
 def first_run() -> Rows:
-    source = Path(os.environ["FLOWTRACK_DATA"], "mot15/TUD-Campus/det/det.txt").resolve()
+    source = real("mot15/TUD-Campus/det/det.txt").resolve()
     project, outputs = Path(__file__).resolve().parents[1], set()
     runs = "First `flowtrack track`, s", "A later one, s", "`import numba`, s"
     yield "Installed with", "Installing, s", *runs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from flowtrack.arrays import Array, Ints, concatenated_ranges, counting
+from flowtrack.arrays import Array, Ints, ascends, concatenated_ranges, counting
 
 
 class Adjacency(NamedTuple):
@@ -53,7 +53,7 @@ class Adjacency(NamedTuple):
             neighbour: For each edge, the node at its other end.
             n_nodes: The number of nodes.
         """
-        if (node[1:] >= node[:-1]).all():
+        if ascends(node):
             start = np.concatenate([[0], np.bincount(node, minlength=n_nodes).cumsum()])
             return cls._of_runs(start, neighbour.astype(_width(n_nodes)))
         places = node, np.arange(len(node))

@@ -6,7 +6,6 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from flowtrack.analysis.conflict import Conflict, find_conflict
 from flowtrack.analysis.validation import Validation, validate
 from flowtrack.arrays import Floats
 from flowtrack.errors import InputError, ModelError
@@ -117,23 +116,6 @@ class Assembly(Printed):
             The three results, and each check that they passed or failed.
         """
         return validate(self.problem, solver, reference=reference, time_limit=time_limit)
-
-    def conflict(
-        self, solver: str | Solver = "highs", *, time_limit: float | None = 60.0
-    ) -> Conflict | None:
-        """Find out why the model has no solution.
-
-        Args:
-            solver: A solver, or its name.
-            time_limit: The seconds after which the smallest set so far is returned.
-
-        Returns:
-            A small set of rows that cannot all hold, or None if the model has a solution.
-
-        Raises:
-            SolverError: If at the time limit it is not known whether there is a solution.
-        """
-        return find_conflict(self.problem, solver, time_limit=time_limit)
 
     def row_by_row(self, *, most: int = 500) -> Page:
         """Return the objective and every row, written out to print or to show in a notebook.

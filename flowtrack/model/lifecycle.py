@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from time import perf_counter
@@ -38,7 +38,7 @@ from flowtrack.model.recordings import Recordings, solve_apart
 from flowtrack.model.repair import rounded
 from flowtrack.model.statement import Statement
 from flowtrack.model.task import Task
-from flowtrack.model.term import Constraint, Term, checked_terms, with_distinct_names
+from flowtrack.model.term import Term, checked_terms, unheard_in, with_distinct_names
 from flowtrack.model.terms import Forbid
 from flowtrack.model.terms.network import warn_of_idle_capacity
 from flowtrack.parameters import check_names
@@ -480,7 +480,8 @@ class Model(Assembly):
         except Interrupted as stop:
             raise Interrupted(Solution(self, stop.best)) from None
         if result.status is Status.INFEASIBLE and self.prepared and self.prepared.stages:
-            return replace(result, notes=(*result.notes, *_unheard(self.prepared)))
+            first, added = next(iter(self.prepared.stages)), self.prepared.formulation.added_terms
+            return replace(result, notes=(*result.notes, *unheard_in(first, added)))
         return result
 
     def for_solver(self, solver: str | Solver) -> Model:
@@ -642,19 +643,6 @@ class Solution(Proofreading):
         if fault := self.model.problem.violation(x):
             _log.warning("rounding breaks the model: %s", fault)
         return Solution(self.model, replace(self.result, x=x)).tracks
-
-
-def _unheard(prepared: Prepared) -> Iterator[str]:
-    """Advice on each added constraint that the first stage of a pipeline knows nothing of."""
-    stage, terms = next(iter(prepared.stages)), prepared.formulation.added_terms
-    told = {type(term) for term in terms if term.layer == stage}
-    for term in terms:
-        is_unheard = not (term.layer or type(term) in told or term._in_other_stages())
-        if is_unheard and isinstance(term, Constraint):
-            yield (
-                f"the stage {stage!r} has fixed links without {term.name}, so try adding that "
-                f"term there too, with .on({stage!r})"
-            )
 
 
 def examined(solution: Solution) -> Solution:

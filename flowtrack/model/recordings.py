@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from threading import get_ident
 from time import perf_counter
 from typing import Any
 
@@ -19,6 +18,7 @@ from flowtrack.errors import InputError, Interrupted, NoSolutionError
 from flowtrack.executors import ExecutorLike, as_executor
 from flowtrack.io import Source, read
 from flowtrack.io.files.options import ReadOptions
+from flowtrack.logs import held_back
 from flowtrack.model.findings import Finding
 from flowtrack.problem import Status
 
@@ -101,23 +101,16 @@ def _summary(
     solve: Callable[[Detections], Any], titled: tuple[str, Detections]
 ) -> tuple[Recordings, list[str]]:
     """A solution without its model, which need not travel between processes; and its warnings."""
-    (title, data), thread, warnings = titled, get_ident(), []
-
-    def held_back(record: logging.LogRecord) -> bool:
-        if ours := record.thread == thread and record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return not ours
-
-    _log.addFilter(held_back)
+    title, data = titled
     try:
-        found = solve(data)
+        with held_back(logging.WARNING) as records:
+            found = solve(data)
     except Interrupted:  # the tracks of one recording are no result
         raise KeyboardInterrupt from None
-    finally:
-        _log.removeFilter(held_back)
     if not found.status.has_solution:
         reasons = "; ".join([found.status.replace("_", " "), *found.notes])
         raise NoSolutionError(f"no tracks for {title}: {reasons}")
+    warnings = [record.getMessage() for record in records]
     told = (found.solver, tuple(found.notes), tuple(found.findings), found.seconds)
     return Recordings(found.tracks, found.status, found.objective, found.bound, *told, {}), warnings
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import is_dataclass
 from typing import Any, ClassVar, Self
@@ -213,3 +213,15 @@ def checked_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
             hint = "; call the class to make one" if isinstance(term, type) else ""
             raise ModelError(f"{term!r} is neither a Constraint nor a Cost{hint}")
     return listed
+
+
+def unheard_in(stage: str, terms: Sequence[Term]) -> Iterator[str]:
+    """Advice on each added constraint that this stage of a pipeline knows nothing of."""
+    told = {type(term) for term in terms if term.layer == stage}
+    for term in terms:
+        is_unheard = not (term.layer or type(term) in told or term._in_other_stages())
+        if is_unheard and isinstance(term, Constraint):
+            yield (
+                f"the stage {stage!r} has fixed links without {term.name}, so try adding that "
+                f"term there too, with .on({stage!r})"
+            )

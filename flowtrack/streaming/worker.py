@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from threading import get_ident
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,6 +19,7 @@ from flowtrack.data import Tracks
 from flowtrack.errors import UnsupportedModelError
 from flowtrack.graph import Graph
 from flowtrack.io.row_groups import ParquetFrames
+from flowtrack.logs import held_back
 from flowtrack.model import Finding, Formulation, Model, Pipeline, Prepared, Solution, Stretch
 from flowtrack.pieces.bound import border_prices, priced_bound
 from flowtrack.pieces.cut import Cut, Known
@@ -34,7 +34,6 @@ from flowtrack.streaming.stream import tracks_of, verified_cost
 from flowtrack.streaming.stretches import changes, estimation_note, renumbered, require_margin
 from flowtrack.threads import thread_limit
 
-_log = logging.getLogger("flowtrack")
 _FITTED = "costs or links are fitted to each window, as when scores are calibrated"
 
 
@@ -125,7 +124,7 @@ class Work:
         return _widened(frames, 2 * self.margin)
 
     def survey(self, source: ParquetFrames, frames: range) -> Survey:
-        with self._quietly() as warnings:
+        with self._quietly() as records:
             sample, given = source.read(frames)[0], self.formulation
             adapted = given.adapted(sample)
         with self._quietly():
@@ -133,7 +132,7 @@ class Work:
             first = frames[: max(self.size, 3 * self.margin, 4 * adapted.longest_link())]
             _, timeline = work._built(work._prepared(source, first, first))
         notes = [estimation_note(given, adapted, sample)] * bool(changes(given, adapted))
-        return Survey(adapted, timeline.reach, notes, warnings)
+        return Survey(adapted, timeline.reach, notes, _warnings(records))
 
     def seam(self, source: ParquetFrames, border: int) -> Seam | Failure:
         with self._quietly():  # the windows will warn of the same
@@ -142,15 +141,15 @@ class Work:
     def window(
         self, source: ParquetFrames, frames: range, before: Seam | None, after: Seam | None
     ) -> Window | Failure:
-        with self._quietly() as warnings:
+        with self._quietly() as records:
             found = self._window(source, frames, before, after)
-        return found._replace(warnings=warnings) if isinstance(found, Window) else found
+        return found._replace(warnings=_warnings(records)) if isinstance(found, Window) else found
 
     @contextmanager
-    def _quietly(self) -> Iterator[dict[str, str]]:
+    def _quietly(self) -> Iterator[list[logging.LogRecord]]:
         """The other cores are those of other workers, so a task has one thread by default."""
-        with _held_back() as warnings, thread_limit(self.solving.options.get("threads") or 1):
-            yield warnings
+        with held_back() as records, thread_limit(self.solving.options.get("threads") or 1):
+            yield records
 
     def _seam(self, source: ParquetFrames, border: int) -> Seam | Failure:
         kept, runner = _widened(range(border, border), self.margin), self.solving.runner()
@@ -285,19 +284,11 @@ def _widened(frames: range, more: int) -> range:
     return range(frames.start - more, frames.stop + more)
 
 
-@contextmanager
-def _held_back() -> Iterator[dict[str, str]]:
-    """Log nothing in this thread, but gather the first warning of each wording for the client."""
-    thread, warnings = get_ident(), dict[str, str]()
-
-    def is_foreign(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.WARNING:
+def _warnings(records: list[logging.LogRecord]) -> dict[str, str]:
+    """The first warning of each wording, for the client."""
+    warnings: dict[str, str] = {}
+    for record in records:
+        if record.levelno >= logging.WARNING:
             wording = record.getMessage() if record.msg == "%s" else str(record.msg)
             warnings.setdefault(wording, record.getMessage())
-        return record.thread != thread
-
-    _log.addFilter(is_foreign)
-    try:
-        yield warnings
-    finally:
-        _log.removeFilter(is_foreign)
+    return warnings

@@ -1,24 +1,22 @@
 """Independent solves, side by side. The libraries release the interpreter lock."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from flowtrack.threads import thread_count
 from flowtrack_solvers._library.running import STOP
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
-_MOST = 8
 
 
 def in_threads(
     work: Callable[[_Item], _Value], items: Sequence[_Item], threads: int | None
 ) -> Iterator[_Value]:
-    """`map`, on that many threads or one per core. If the caller stops, so do the solves."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(threads or min(cores or 1, _MOST), len(items))
+    """`map`, on that many threads or the `thread_count`. If the caller stops, so do the solves."""
+    count = min(threads or thread_count(), len(items))
     if count <= 1:
         yield from map(work, items)
         return
